@@ -4,7 +4,7 @@ import type { CommitInfo } from './commit-info.js';
 
 /**
  * Sees every commit after its rebase. It returns the tree to store, or throws to refuse.
- * Commits wait for it, so it must not itself wait for another commit to the same store.
+ * Commits wait for it, so another commit to the same store that it awaits is refused.
  */
 export interface CommitHook {
   processCommit(

@@ -76,7 +76,7 @@ export class EngineNodeStore implements NodeStore {
         const isCurrent = before.revision === base.revision && before.scope === base.scope;
         if (before.scope !== base.scope) checkGuard(ours, before.scope.guard);
         const delta = isCurrent ? ours : rebaseDelta(ours, before.content, agreeOnDeletes);
-        return propose(before, delta, this.hooksAt(tip, hooks), options, moves);
+        return propose(this.engine, before, delta, this.hooksAt(tip, hooks), options, moves);
       });
       const root = this.rootOf(revision);
       workspace.reset(root, root.scope);
@@ -94,7 +94,7 @@ export class EngineNodeStore implements NodeStore {
     const revision = await this.engine.commit(async (tip) => {
       const before = this.rootOf(tip);
       const builder = before.builder() as Builder;
-      await edit(builder);
+      await this.engine.callbacks.run(() => edit(builder));
       const { workspace } = builder;
       // A late edit would otherwise be lost without a word.
       workspace.merging = true;
@@ -103,7 +103,8 @@ export class EngineNodeStore implements NodeStore {
           ? workspace.root.delta()
           : deltaBetween(before.content, workspace.root.freeze());
       if (workspace.base !== before) checkGuard(delta, before.scope.guard);
-      return propose(before, delta, this.hooksAt(tip, this.hooks), options, workspace.moves());
+      const hooks = this.hooksAt(tip, this.hooks);
+      return propose(this.engine, before, delta, hooks, options, workspace.moves());
     });
     return this.rootOf(revision);
   }
@@ -221,6 +222,17 @@ export class EngineNodeStore implements NodeStore {
   /** @internal The last hook of a commit on `tip`. */
   protected validatorAt?(tip: Revision): CommitHook | undefined;
 
+  /** @internal Runs the hooks on a builder's edits. Call it in the turn of the builder's base. */
+  protected proposeEdits(
+    builder: NodeBuilder,
+    validator: CommitHook | undefined,
+    info: CommitOptions,
+  ): Promise<Change> {
+    const { base, root } = this.workspaceOf(builder);
+    const hooks = validator ? [...this.hooks, validator] : this.hooks;
+    return propose(this.engine, base as Root, root.delta(), hooks, serializeOptions(info), []);
+  }
+
   /** @internal For the head and the revisions on their way to it. */
   protected show({ root, id, indexes }: Revision): Root {
     return new Root(root, this.scope, id, indexes);
@@ -256,6 +268,7 @@ export class EngineNodeStore implements NodeStore {
 
 /** Runs the hooks, and refuses what must not be stored. */
 async function propose(
+  { callbacks }: Engine,
   before: Root,
   delta: Delta,
   hooks: readonly CommitHook[],
@@ -268,7 +281,9 @@ async function propose(
     const proposed = applyDelta(before.content, delta);
     let after = proposed;
     for (const hook of hooks) {
-      const result = await hook.processCommit(before, before.scope.asRoot(after), info);
+      const result = await callbacks.run(() =>
+        hook.processCommit(before, before.scope.asRoot(after), info),
+      );
       if (!result?.exists?.()) {
         const message = 'A commit hook returned no tree. Return its "after" to change nothing.';
         throw new StoreError('INVALID_ARGUMENT', message);

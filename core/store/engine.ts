@@ -5,6 +5,7 @@ import { concernsIndexes, withIndexes } from '../commit/index/index-update.js';
 import { hasCode, StoreError } from '../errors.js';
 import { isEmpty, NO_CHANGE } from '../tree/delta.js';
 import { Appender, type Change } from './appender.js';
+import { Callbacks } from './callbacks.js';
 import { Checkpoints } from './checkpoints.js';
 import { joinValues } from './cluster-values.js';
 import { Cursors } from './cursors.js';
@@ -51,6 +52,7 @@ export class Engine {
   readonly checkpoints: Checkpoints;
   readonly cursors: Cursors;
   readonly listeners = new Set<EngineListener>();
+  readonly callbacks = new Callbacks();
   readonly writes: WriteQueue;
   /** Both are set in a member of a cluster. */
   readonly shared: SharedStorage | undefined;
@@ -119,7 +121,7 @@ export class Engine {
     this.checkWritable();
     if (this.replication) return this.commitShared(this.replication, propose);
     let published: Promise<unknown> | undefined;
-    const turn = this.turns.then(async () => {
+    const turn = this.takeTurn(async () => {
       if (pacer.isDue()) await pacer.pause();
       published = this.published;
       if (this.writes.failure) throw this.writes.failure;
@@ -131,7 +133,6 @@ export class Engine {
       published = this.published = this.publish(revision, this.published, this.records.flush());
       return revision;
     });
-    this.turns = turn.catch(() => undefined);
     try {
       return await turn;
     } finally {
@@ -157,12 +158,10 @@ export class Engine {
   /** Runs `work` in a turn of its own, with the head at the tip and no builder being spilled. */
   async betweenCommits<T>(work: () => Promise<T>): Promise<T> {
     this.checkWritable();
-    const turn = this.turns.then(async () => {
+    return this.takeTurn(async () => {
       await this.published;
       return this.records.barrier.exclusively(work);
     });
-    this.turns = turn.catch(() => undefined);
-    return turn;
   }
 
   /** Gives the tip a snapshot. Call it between commits. */
@@ -293,15 +292,22 @@ export class Engine {
       },
       turn: (work) => {
         let published: Promise<unknown>;
-        const turn = this.turns.then(() => {
+        const turn = this.takeTurn(() => {
           if (this.writes.failure) throw this.writes.failure;
           return work().finally(() => (published = this.published));
         });
-        this.turns = turn.catch(() => undefined);
         // What the shared storage has taken is saved, even if the replica then fails.
         return turn.finally(() => published?.catch(() => undefined));
       },
     };
+  }
+
+  private takeTurn<T>(work: () => Promise<T>): Promise<T> {
+    return this.callbacks.guard((guarded) => {
+      const turn = this.turns.then(guarded);
+      this.turns = turn.catch(() => undefined);
+      return turn;
+    }, work);
   }
 
   private setMeta(meta: Meta): void {

@@ -46,7 +46,7 @@ export interface NodeStore {
   merge(builder: NodeBuilder, hook?: Hooks, info?: CommitOptions): Promise<RootState>;
   /**
    * The safe read-modify-write: `edit` gets a builder on the very head that is then committed to.
-   * It may be called again, and must not wait for another commit to this store.
+   * It may be called again. Another commit to this store that it awaits fails with INVALID_STATE.
    */
   update(edit: (root: NodeBuilder) => unknown, info?: CommitOptions): Promise<RootState>;
   /** Moves the builder's changes onto the head. Conflicts are left as `:conflict` nodes. */

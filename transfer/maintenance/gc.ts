@@ -52,8 +52,9 @@ const runs = new WeakMap<Instance, Promise<unknown>>();
 
 /**
  * Keeps what the head, the retention window, checkpoints, pins and subscriptions reach. Runs on one
- * instance take turns. It must not be awaited from a hook or inside `update`.
- * @throws READ_ONLY, or CORRUPT if a pin or something that is to be kept cannot be read.
+ * instance take turns.
+ * @throws READ_ONLY, INVALID_STATE if a hook or an `update` callback awaits it, or CORRUPT if a pin
+ * or something that is to be kept cannot be read.
  */
 export async function collectGarbage(
   instance: Instance,
@@ -65,9 +66,16 @@ export async function collectGarbage(
   if (typeof dryRun !== 'boolean') throw invalid('Give the option dryRun as true or false.');
   if (!isStrings(forget)) throw invalid('Give the option forget as a list of directories.');
   const times = { keep: toMilliseconds(keep, 'keep'), grace: toMilliseconds(grace, 'grace') };
-  const run = (runs.get(instance) ?? Promise.resolve()).then(async () =>
-    collect(instance, { ...times, dryRun, forget: await Promise.all(forget.map(realPlace)) }),
-  );
+  const work = async (): Promise<GarbageReport> =>
+    collect(instance, { ...times, dryRun, forget: await Promise.all(forget.map(realPlace)) });
+  const { callbacks, shared } = instance.store.engine;
+  // A dry run needs a commit's turn only to catch up with a cluster.
+  if (dryRun && !shared) return inTurn(instance, work);
+  return callbacks.guard((guarded) => inTurn(instance, guarded), work);
+}
+
+function inTurn<T>(instance: Instance, work: () => Promise<T>): Promise<T> {
+  const run = (runs.get(instance) ?? Promise.resolve()).then(work);
   runs.set(
     instance,
     run.catch(() => undefined),

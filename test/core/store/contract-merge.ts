@@ -137,6 +137,17 @@ export function hookContract(context: TestStore): void {
     return builder.getNodeState();
   };
 
+  it('refuses a merge that a hook awaits, and leaves its builder usable', async () => {
+    await put(store, {});
+    const inner = draft(store, { q: 'b' });
+    await store.merge(draft(store, { p: 'a' }), async (_before, after) => {
+      await rejectsCode(() => store.merge(inner), 'INVALID_STATE');
+      return after;
+    });
+    expect(contentOf(await store.update(() => undefined))).to.deep.equal({ p: 'a' });
+    expect(contentOf(await store.merge(inner))).to.deep.equal({ p: 'a', q: 'b' });
+  });
+
   it('shows a hook the head, the rebased tree and the info', async () => {
     const ours = draft(store, { ours: {} });
     await put(store, { theirs: {} });
