@@ -4,14 +4,20 @@ import type { StoreOptions } from '../core/store/node-store.js';
 import { expiredReason, readCloneRecord } from '../mounts/clone-record.js';
 import type { InstanceConfig } from '../mounts/config/config.js';
 import { startSubscriptions, type Subscription } from '../observation/subscriptions.js';
-import type { Ahead } from './checks/checker.js';
 import { restoreClonePin } from './clone-pin.js';
-import { CompositeNodeStore } from './composite-node-store.js';
+import { CompositeNodeStore, type ContentChange } from './composite-node-store.js';
 import type { Edit } from './config-edit.js';
 import { resolveParts } from './container.js';
-import { LiveMounts, type MountChange, type SwapOptions } from './live-mounts.js';
+import {
+  boundMounts,
+  LiveMounts,
+  withBound,
+  type MountChange,
+  type SwapOptions,
+} from './live-mounts.js';
 import { checkMounts, openEarlierRelease, openMounts, takeBack, type Undo } from './open-mounts.js';
 import { isSealedInstance, openOwnStore, sealedReason } from './own-store.js';
+import { settleConfig } from './pending-config.js';
 
 export interface InstanceOptions extends StoreOptions {
   /** Loaded in order, after the built-in bindings. See `TYPES`. */
@@ -46,8 +52,8 @@ export interface Instance {
   readonly modules: InstanceOptions['modules'];
   /** @internal Any edit of the file's mounts, made as a swap is. */
   editMounts(edit: Edit): Promise<MountChange>;
-  /** @internal A reload whose mounts go with content that is committed right after it. */
-  reloadFor(ahead: Ahead): Promise<MountChange>;
+  /** @internal An edit of the mounts in one commit with content, which names the intent `id`. */
+  editMountsWith(edit: Edit, id: string, content: ContentChange): Promise<MountChange>;
   /** @internal No reload or swap, and so no change of a mount's pin, overlaps `work`. */
   betweenMountChanges<T>(work: () => Promise<T>): Promise<T>;
   /** Waits for pending commits, then closes every store. Safe to call twice. */
@@ -68,19 +74,25 @@ export async function assemble(
   const cloned = await readCloneRecord(config.dir);
   const expired = expiredReason(config.dir, cloned);
   const readOnly = sealed || expired !== undefined || Boolean(asked);
-  const parts = await resolveParts(config, modules);
+  let parts = await resolveParts(config, modules);
   const undo: Undo = [parts.dispose];
   for (const mount of parts.mounts) if ('store' in mount) undo.push(() => mount.store.close());
 
   try {
     // All that can be checked is checked first, as a writable open may create the store.
-    const checked = await checkMounts(config, parts.mounts);
+    let checked = await checkMounts(config, parts.mounts);
 
     const readOnlyReason = sealed ? sealedReason(config.dir) : expired;
     const options = { readOnly, readOnlyReason, durability, cacheBytes };
     const global = await openOwnStore(config, parts, options);
     undo.push(() => global.close());
+    const refreshed = cloned && (await settleConfig(config.dir, global.engine));
     await whenLocked?.();
+    if (refreshed) {
+      const bound = boundMounts(config, parts);
+      [config, parts] = [refreshed, { ...parts, mounts: withBound(refreshed, bound) }];
+      checked = await checkMounts(config, parts.mounts);
+    }
     // A clone opens even if its source is away or takes no pin.
     if (cloned && !readOnly) await restoreClonePin(config.dir, cloned).catch(() => undefined);
 
@@ -120,9 +132,9 @@ export async function assemble(
       subscriptions,
       modules,
       reload: () => live.reload(),
-      reloadFor: (ahead) => live.reload({ ahead }),
       swapMount: (name, source, options) => live.swap(name, source, options),
       editMounts: (edit) => live.edit(edit),
+      editMountsWith: (edit, id, content) => live.editWith(edit, id, content),
       betweenMountChanges: (work) => live.inTurn(false, work),
       close,
     };

@@ -1,4 +1,5 @@
 import { toHookList, type CommitHook, type Hooks } from '../core/commit/commit-hook.js';
+import type { CommitOptions } from '../core/commit/commit-info.js';
 import { quote, StoreError } from '../core/errors.js';
 import { checkOptions } from '../core/options.js';
 import type { Change } from '../core/store/appender.js';
@@ -7,9 +8,11 @@ import { EngineNodeStore } from '../core/store/engine-node-store.js';
 import type { NodeStore } from '../core/store/node-store.js';
 import type { Revision } from '../core/store/revision.js';
 import type { Root } from '../core/store/root.js';
+import type { NodeBuilder } from '../core/tree/node-state.js';
+import type { Node } from '../core/tree/node.js';
 import type { CheckSettings, MountCheck } from '../mounts/mount-check.js';
 import { MountTable, type Mount, type MountDefinition } from '../mounts/mount-table.js';
-import { Checker, type Ahead } from './checks/checker.js';
+import { Checker } from './checks/checker.js';
 import { canonicalSettings } from './checks/settings.js';
 import { EarlierReleases } from './earlier-releases.js';
 import { countUser, distinct, sameIn, without } from './release-lists.js';
@@ -37,10 +40,17 @@ export interface CompositeOptions {
   readonly openSource?: (source: string) => Promise<NodeStore>;
 }
 
+/** Content that goes into one commit with a change of mounts, through the hooks. */
+export interface ContentChange {
+  readonly options: CommitOptions;
+  /** Edits `tip`, which is shown with the new mounts. Gives the stored tree to check them against. */
+  write(builder: NodeBuilder, tip: Revision, table: Pick<MountTable, 'getMount'>): Promise<Node>;
+}
+
 export interface RemountOptions {
   readonly dryRun?: boolean;
   readonly checks?: CheckSettings;
-  readonly ahead?: Ahead;
+  readonly content?: ContentChange;
   /** Moves a cluster even to mounts that it has left behind. */
   readonly insists?: boolean;
   /** The last step before the commit. No other commit comes between the two. */
@@ -247,7 +257,7 @@ export class CompositeNodeStore extends EngineNodeStore {
 
   private async switchTo(
     mounts: readonly MountOptions[],
-    { dryRun, checks, ahead, whenChecked, insists }: RemountOptions,
+    { dryRun, checks, content, whenChecked, insists }: RemountOptions,
   ): Promise<{ before: Root; after: Root }> {
     const { engine, layout: old } = this;
     engine.checkOpen();
@@ -272,7 +282,7 @@ export class CompositeNodeStore extends EngineNodeStore {
       } else {
         shown = await engine.commit(async (tip) => {
           const arranged = this.arrange(table, releases, tip, checks);
-          await this.checker.demand(arranged, tip, { ahead });
+          const edited = await this.prepare(arranged, tip, content);
           // In a cluster, a commit that loses its place is proposed again.
           await (checked ??= whenChecked?.());
           before = this.show(tip);
@@ -283,7 +293,8 @@ export class CompositeNodeStore extends EngineNodeStore {
             JSON.stringify(arranged.record.checks) === JSON.stringify(old.record.checks);
           if (isSame && (!insists || agrees(old, tip))) return keeping(old, tip);
           if (arranged.text !== old.text) this.nearby = next = arranged;
-          return changeTo(next, tip);
+          const change = changeTo(next, tip);
+          return edited ? { ...edited, mounts: change.mounts } : change;
         });
         if (next !== old) [this.layout, this.nearby] = [next, old];
       }
@@ -301,6 +312,19 @@ export class CompositeNodeStore extends EngineNodeStore {
       ...without(offered, releases).map(({ store }) => store.close()),
     ]);
     return { before, after: next.show(shown) };
+  }
+
+  /** Checks a layout, and proposes the content that goes with it. */
+  private async prepare(
+    layout: Layout,
+    tip: Revision,
+    content: ContentChange | undefined,
+  ): Promise<Change | void> {
+    if (!content) return this.checker.demand(layout, tip);
+    const builder = layout.show(tip).builder();
+    const ahead = await content.write(builder, tip, layout.table);
+    await this.checker.demand(layout, tip, { ahead });
+    return this.proposeEdits(builder, this.checker.validator(layout, tip), content.options);
   }
 
   private async closeMounts(): Promise<void> {

@@ -7,11 +7,12 @@ import type { RootState } from '../core/store/node-store.js';
 import type { MountBinding } from '../mounts/bindings.js';
 import { loadConfig, type InstanceConfig } from '../mounts/config/config.js';
 import { stageFile } from '../mounts/config/write-config.js';
-import type { CompositeNodeStore, RemountOptions } from './composite-node-store.js';
+import type { CompositeNodeStore, ContentChange, RemountOptions } from './composite-node-store.js';
 import { planEdit, sourceEdit, type Edit } from './config-edit.js';
 import { sampleConfig, watchConfig } from './config-watcher.js';
 import type { Parts } from './container.js';
 import { checkMounts, openMounts, takeBack, type Undo } from './open-mounts.js';
+import { PendingConfig } from './pending-config.js';
 
 export interface MountChange {
   /** False after a dry run, and if the mounts were as asked already. */
@@ -40,12 +41,11 @@ export class LiveMounts {
     private readonly parts: Parts,
     private readonly cacheBytes: number | undefined,
   ) {
-    const configured = new Set<MountBinding>(config.mounts);
-    this.bound = parts.mounts.filter((mount) => !configured.has(mount));
+    this.bound = boundMounts(config, parts);
   }
 
-  reload(options?: Pick<RemountOptions, 'ahead'>): Promise<MountChange> {
-    return this.inTurn(false, async () => this.apply(await loadConfig(this.config.dir), options));
+  reload(): Promise<MountChange> {
+    return this.inTurn(false, async () => this.apply(await loadConfig(this.config.dir)));
   }
 
   async swap(name: string, source: string, options: SwapOptions = {}): Promise<MountChange> {
@@ -84,6 +84,22 @@ export class LiveMounts {
           );
         }),
       );
+    });
+  }
+
+  /**
+   * The file goes last here, since opening could not complete the content. After a failure or a
+   * crash, `settleConfig` publishes or removes what is waiting.
+   */
+  editWith(edit: Edit, id: string, content: ContentChange): Promise<MountChange> {
+    return this.inTurn(false, async () => {
+      const plan = await planEdit(this.config.dir, edit);
+      const pending = await PendingConfig.of(this.config.dir, id);
+      const whenChecked = (): Promise<void> =>
+        plan.checkUnchanged().then(() => pending.write(plan.edited));
+      const change = await this.apply(plan.next, { content, whenChecked });
+      await pending.publish();
+      return change;
     });
   }
 
@@ -135,7 +151,7 @@ export class LiveMounts {
           'Put it back, or close the instance and open it again.',
       );
     }
-    const wanted = [...next.mounts.filter(({ name }) => !this.isBound(name)), ...this.bound];
+    const wanted = withBound(next, this.bound);
     const opening = { readOnly: options.dryRun, cacheBytes: this.cacheBytes };
     const undo: Undo = [];
     try {
@@ -152,6 +168,17 @@ export class LiveMounts {
       throw error;
     }
   }
+}
+
+export function boundMounts(config: InstanceConfig, parts: Parts): MountBinding[] {
+  const configured = new Set<MountBinding>(config.mounts);
+  return parts.mounts.filter((mount) => !configured.has(mount));
+}
+
+/** A mount that a module bound replaces the configured one of its name. */
+export function withBound(config: InstanceConfig, bound: readonly MountBinding[]): MountBinding[] {
+  const names = new Set(bound.map(({ name }) => name));
+  return [...config.mounts.filter(({ name }) => !names.has(name)), ...bound];
 }
 
 function describe(before: RootState, after: RootState): MountChange {

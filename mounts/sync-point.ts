@@ -1,8 +1,12 @@
 /** The part of `clone.json` from which a clone's merge base is rebuilt. */
 import { StoreError } from '../core/errors.js';
+import type { Engine } from '../core/store/engine.js';
+import { sequenceIn } from '../core/store/revision.js';
 import type { CloneRecord } from './clone-record.js';
-import type { MountConfig } from './config/config.js';
 import { isStrings } from './versioned-file.js';
+
+/** The key of an intent's id in its commit's info. */
+export const SYNC_ID = 'syncId';
 
 /** At `paths`, the base is the clone's revision `own`, but for the `withheld` items. */
 export interface Promotion {
@@ -26,8 +30,6 @@ export interface SyncPoint {
   readonly standIns?: readonly string[];
   /** Oldest first. */
   readonly promotions?: readonly Promotion[];
-  /** Mounts that a refresh set out to take, or without `mount` to remove, and did not finish. */
-  readonly followed?: readonly { readonly name: string; readonly mount?: MountConfig }[];
   /** A refresh or a promotion has started, and not finished. */
   readonly busy?: boolean;
   readonly intent?: Intent;
@@ -36,13 +38,11 @@ export interface SyncPoint {
 /** @throws CORRUPT */
 export function syncPointOf(record: CloneRecord): SyncPoint {
   const point: SyncPoint = record.synced;
-  const { differing = [], standIns = [], promotions = [], followed = [], intent } = point;
+  const { differing = [], standIns = [], promotions = [], intent } = point;
   const isValid =
     [differing, standIns].every(isStrings) &&
     Array.isArray(promotions) &&
     promotions.every(isPromotion) &&
-    Array.isArray(followed) &&
-    followed.every((each: { name?: unknown } | null) => typeof each?.name === 'string') &&
     (intent === undefined || isIntent(intent));
   if (isValid) return point;
   throw new StoreError('CORRUPT', '"synced" in clone.json is damaged. Restore it from a backup.');
@@ -53,6 +53,16 @@ export function neededRevisions(record: CloneRecord | undefined): readonly strin
   if (record === undefined) return [];
   const { own, promotions = [], busy } = syncPointOf(record);
   return busy ? 'all' : [own, ...promotions.map((promotion) => promotion.own)];
+}
+
+/** The revision that carried out `intent`, if the commit was made. */
+export async function findCommit(engine: Engine, intent: Intent): Promise<string | undefined> {
+  await engine.whenStored();
+  for (const { revision, info } of engine.journal.entries(engine.head)) {
+    if (sequenceIn(revision) <= sequenceIn(intent.after)) break;
+    if (info.info[SYNC_ID] === intent.id) return revision;
+  }
+  return undefined;
 }
 
 function isPromotion(value: Promotion | undefined): boolean {

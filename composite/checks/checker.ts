@@ -10,12 +10,10 @@ import { builtInChecks, runChecks } from './run.js';
 import { toCheckList } from './settings.js';
 import type { View } from './walk.js';
 
-/** Gives the stored tree as the next commit will leave it. The mounts must fit that one. */
-export type Ahead = () => Node;
-
 interface Demand {
   readonly all?: boolean;
-  readonly ahead?: Ahead;
+  /** The stored tree as the commit will leave it. The mounts must fit that one. */
+  readonly ahead?: Node;
 }
 
 export class Checker {
@@ -35,7 +33,7 @@ export class Checker {
     if (layout.table.mounts.length === 0) return;
     const isKnown = !all && layout.text === tip.mounts;
     const view = ahead
-      ? { ...viewOf(layout, tip.withStored(ahead())), isAhead: true }
+      ? { ...viewOf(layout, tip.withStored(ahead)), isAhead: true }
       : viewOf(layout, tip);
     const builtIn = isKnown ? [] : builtInChecks(view, namesOf(layout), layout.record.checks);
     const problems = await runChecks(view, [...builtIn, ...this.custom]);

@@ -53,7 +53,8 @@ export async function stageFile<T>(
   }
 }
 
-async function writeLike(model: string, file: string, text: string): Promise<void> {
+/** Writes a new file durably, with the mode and owner of `model`. */
+export async function writeLike(model: string, file: string, text: string): Promise<void> {
   const old = await stat(model).catch(() => undefined);
   const handle = await open(file, 'wx', old?.mode);
   try {

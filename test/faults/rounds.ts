@@ -63,10 +63,8 @@ export function createRounds(): Record<string, Round> {
       const before = world.commits('staging', 1);
       const { finished } = await world.run('staging', { operation: 'refresh', before });
       const { prod, staging } = world.content;
-      // The mounts follow in a commit of their own, before the content.
-      const mounted = taking(staging, '/libs', prod);
-      const after = taking(mounted, '/content', prod);
-      await world.settle('staging', finished ? [after] : [staging, mounted, after]);
+      const after = taking(taking(staging, '/libs', prod), '/content', prod);
+      await world.settle('staging', either(finished, staging, after));
       return finished;
     },
 

@@ -9,9 +9,10 @@ import { resolveParts, type Parts } from '../../composite/container.js';
 import type { ModuleOptions } from '../../composite/instance.js';
 import { checkSource } from '../../composite/mount-sources.js';
 import { isSealedInstance, openOwnStore } from '../../composite/own-store.js';
+import { loadCommittedConfig } from '../../composite/pending-config.js';
 import { checkOptions } from '../../core/options.js';
 import { Engine } from '../../core/store/engine.js';
-import { findConfigFile, loadConfig } from '../../mounts/config/config.js';
+import { findConfigFile } from '../../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
 import { writeConfig } from '../../mounts/config/write-config.js';
 import { LevelStorage } from '../../mounts/level/level-storage.js';
@@ -48,7 +49,7 @@ export async function backupInstance(
   options: ModuleOptions = {},
 ): Promise<BackupResult> {
   checkOptions('backupInstance', options, ['modules']);
-  const config = await loadConfig(source);
+  const config = await loadCommittedConfig(source, options.modules);
   const parts = await resolveParts(config, options.modules);
   try {
     const dir = await locateBackup(config, target);

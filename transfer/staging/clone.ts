@@ -3,13 +3,14 @@ import { mkdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { writeFailure } from '../../blobs/durable-files.js';
 import { isSealedInstance } from '../../composite/own-store.js';
+import { loadCommittedConfig } from '../../composite/pending-config.js';
 import { quote, StoreError } from '../../core/errors.js';
 import { nodeAt, splitPath } from '../../core/tree/path.js';
 import { blobPlacesOf, blobSourcesOf } from '../../mounts/blob-sources.js';
 import { expiredReason, readCloneRecord, writeCloneRecord } from '../../mounts/clone-record.js';
 import type { CloneRecord } from '../../mounts/clone-record.js';
 import { partsOf } from '../../mounts/config/blobs.js';
-import { loadConfig, schemeOf } from '../../mounts/config/config.js';
+import { schemeOf } from '../../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
 import { writeConfig } from '../../mounts/config/write-config.js';
 import { chooseMounts } from './clone-mounts.js';
@@ -58,7 +59,7 @@ export async function cloneInstance(
     throw new StoreError('INVALID_ARGUMENT', "Give the clone's directory as a path.");
   }
   const settings = await readSettings(options);
-  const config = await loadConfig(source);
+  const config = await loadCommittedConfig(source, options.modules);
   checkLocal(config);
   try {
     return await clone(config, target, settings, options);

@@ -8,6 +8,7 @@ import { isEmpty } from '../../core/tree/delta.js';
 import { Node } from '../../core/tree/node.js';
 import { nodeAt, normalizePath } from '../../core/tree/path.js';
 import type { Property } from '../../core/tree/property.js';
+import { SYNC_ID } from '../../mounts/sync-point.js';
 import { baseOf, type Base } from './sync-base.js';
 import { listChanges, mergeInto, writeDelta } from './sync-delta.js';
 import type { Item, StagedChange } from './sync-delta.js';
@@ -92,11 +93,12 @@ async function promote(
   if (dryRun || isEmpty(outgoing)) return { committed: false, revision: head.id, ...result };
 
   const promotion = { own: own.id, paths, withheld: withheld.map(itemKey) };
-  const revision = await sync.commit(
-    builder,
-    { kind: 'promote', id: randomUUID(), after: head.id, promotion },
-    { message, userId, info: { promoted: { clone: sync.clone.dir, revision: own.id, paths } } },
-  );
+  const revision = await sync.commit(async (declare) => {
+    const id = randomUUID();
+    await declare({ kind: 'promote', id, after: head.id, promotion });
+    const info = { promoted: { clone: sync.clone.dir, revision: own.id, paths }, [SYNC_ID]: id };
+    return (await store.merge(builder, undefined, { message, userId, info })).revision;
+  });
   return { committed: !isEmpty(delta) && revision !== head.id, revision, ...result };
 }
 

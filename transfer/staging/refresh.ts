@@ -1,16 +1,18 @@
 /** Brings a source's changes into its clone. */
 import { randomUUID } from 'node:crypto';
 import type { Instance, ModuleOptions } from '../../composite/instance.js';
+import type { ContentChange } from '../../composite/composite-node-store.js';
 import { changesBetween } from '../../core/commit/changes.js';
 import { hasCode, StoreError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
 import { applyDelta } from '../../core/tree/delta.js';
 import type { Node } from '../../core/tree/node.js';
 import { isWithin } from '../../core/tree/path.js';
+import { SYNC_ID } from '../../mounts/sync-point.js';
 import { baseIfKept, baseOf } from './sync-base.js';
 import { deepDelta, listChanges, mergeInto, writeDelta } from './sync-delta.js';
 import type { StagedChange, StagingConflict } from './sync-delta.js';
-import { applyMounts, mergeMounts } from './sync-mounts.js';
+import { configEdit, mergeMounts } from './sync-mounts.js';
 import { checkFlags, conflictError, withSync, type Sync } from './sync.js';
 
 export interface RefreshOptions extends ModuleOptions {
@@ -34,8 +36,8 @@ export interface RefreshResult {
 }
 
 /**
- * Merges what the source changed since the last refresh, as one commit through the clone's hooks.
- * The source may be open in any process.
+ * Merges what the source changed since the last refresh, mounts too, as one commit through
+ * the clone's hooks. The source may be open in any process.
  * @throws CONFLICT, with the paths, unless `resolve` or `discard` is given.
  */
 export async function refreshClone(
@@ -60,8 +62,7 @@ async function refresh(sync: Sync, { discard, resolve }: RefreshOptions): Promis
   const incoming = discard ? undefined : deepDelta(base!.tree, theirs);
   const winner = resolve === 'ours' ? 'clone' : 'source';
   const mounts = mergeMounts(sync, discard ? store.engine.head : base!.revision, head, winner);
-  const plan = (): ReturnType<typeof mergeInto> => {
-    const ours = store.engine.head.root;
+  const plan = (ours: Node): ReturnType<typeof mergeInto> => {
     if (!incoming) return { delta: deepDelta(ours, theirs), conflicts: [] };
     const merged = mergeInto(ours, incoming, 'source', winner);
     const conflicts = [...mounts.conflicts, ...merged.conflicts];
@@ -69,24 +70,33 @@ async function refresh(sync: Sync, { discard, resolve }: RefreshOptions): Promis
     throw conflictError(conflicts, "Keep the clone's with --ours, or the source's with --theirs.");
   };
 
-  plan();
+  let planned = plan(store.engine.head.root);
+  const edit = mounts.edits.size > 0 ? await configEdit(sync, head, mounts.edits) : undefined;
   if (base) await keepDroppedBinaries(sync, base.revision.root, head.root);
-  await sync.follow(mounts.edits);
-  await applyMounts(sync, head, mounts.edits, () =>
-    applyDelta(store.engine.head.stored, plan().delta),
-  );
 
-  // The clone may have taken commits meanwhile. The plan and the builder start from one head.
-  const { delta, conflicts } = plan();
-  const root = store.getRoot();
-  const builder = root.builder();
-  const covered: string[] = [];
-  writeDelta(builder, delta, (path) => store.getMount(path).readOnly && covered.push(path) > 0);
-  const revision = await sync.commit(
-    builder,
-    { kind: 'refresh', id: randomUUID(), after: root.revision, source: head.id, covered },
-    { message: `Refresh from ${head.id}`, info: { refreshed: head.id } },
-  );
+  const id = randomUUID();
+  const options = {
+    message: `Refresh from ${head.id}`,
+    info: { refreshed: head.id, [SYNC_ID]: id },
+  };
+  let covered: string[] = [];
+  const revision = await sync.commit(async (declare) => {
+    // The clone may have taken commits meanwhile, so the plan is made again on the builder's head.
+    const write: ContentChange['write'] = async (builder, tip, table) => {
+      planned = plan(tip.root);
+      covered = [];
+      const isCovered = (path: string): boolean =>
+        table.getMount(path).readOnly && covered.push(path) > 0;
+      writeDelta(builder, planned.delta, isCovered);
+      await declare({ kind: 'refresh', id, after: tip.id, source: head.id, covered });
+      return applyDelta(tip.stored, planned.delta);
+    };
+    if (edit) return (await sync.clone.editMountsWith(edit, id, { write, options })).revision;
+    const builder = store.getRoot().builder();
+    await write(builder, store.engine.head, store);
+    return (await store.merge(builder, undefined, options)).revision;
+  });
+  const { delta, conflicts } = planned;
   const changes = listChanges(delta).filter(
     ({ path }) => !covered.some((top) => isWithin(path, top)),
   );

@@ -1,20 +1,17 @@
 /** Rebuilds a clone's merge base from its sync point, and works out the next sync point. */
 import type { Instance } from '../../composite/instance.js';
 import { hasCode, StoreError } from '../../core/errors.js';
-import { sequenceIn, type Revision } from '../../core/store/revision.js';
+import type { Revision } from '../../core/store/revision.js';
 import { applyDelta } from '../../core/tree/delta.js';
 import type { NodeBuilder } from '../../core/tree/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
 import { baseName, nodeAt, parentPath } from '../../core/tree/path.js';
 import type { CloneRecord } from '../../mounts/clone-record.js';
-import type { Intent, SyncPoint } from '../../mounts/sync-point.js';
+import { findCommit, type Intent, type SyncPoint } from '../../mounts/sync-point.js';
 import type { Projection } from './projection.js';
 import { deepDelta, listChanges } from './sync-delta.js';
 import { itemKey, selectChanges, type Withholds } from './sync-select.js';
 import { StandIns } from './sync-stand-ins.js';
-
-/** The key of an intent's id in its commit's info. */
-export const SYNC_ID = 'syncId';
 
 export interface Sides {
   readonly record: CloneRecord;
@@ -69,11 +66,8 @@ export function baseIfKept(sides: Sides, point: SyncPoint): Promise<Base | undef
 export async function recover(sides: Sides, { intent, ...point }: SyncPoint): Promise<SyncPoint> {
   if (intent === undefined) return point;
   const { store } = intent.kind === 'refresh' ? sides.clone : sides.source;
-  for await (const { revision, info } of store.history()) {
-    if (sequenceIn(revision) <= sequenceIn(intent.after)) break;
-    if (info.info[SYNC_ID] === intent.id) return advance(sides, point, intent, revision);
-  }
-  return point;
+  const revision = await findCommit(store.engine, intent);
+  return revision === undefined ? point : advance(sides, point, intent, revision);
 }
 
 /** The sync point once `intent` has been committed as `committed`. */

@@ -1,7 +1,6 @@
 /** Merges the source's changes of mounts into a clone's, by name. */
 import { isDeepStrictEqual } from 'node:util';
-import type { Ahead } from '../../composite/checks/checker.js';
-import { planEdit } from '../../composite/config-edit.js';
+import type { Edit } from '../../composite/config-edit.js';
 import { parseLayout } from '../../composite/layout.js';
 import type { Revision } from '../../core/store/revision.js';
 import {
@@ -10,12 +9,11 @@ import {
   resolveConfig,
   type MountConfig,
 } from '../../mounts/config/config.js';
-import { stageFile, toEntry } from '../../mounts/config/write-config.js';
+import { toEntry } from '../../mounts/config/write-config.js';
 import { chooseMounts } from './clone-mounts.js';
 import { readSource } from './clone-source.js';
 import type { Sides } from './sync-base.js';
 import type { StagingConflict } from './sync-delta.js';
-import type { Sync } from './sync.js';
 
 /** The mounts that the clone is to take, by name. Undefined removes one. */
 export type MountEdits = ReadonlyMap<string, MountConfig | undefined>;
@@ -32,18 +30,12 @@ function differing(was: MountEdits, is: MountEdits): string[] {
 
 /** With the clone's head as `base`, every mount becomes the source's. */
 export function mergeMounts(
-  { clone, projection, point }: Sync,
+  { clone, projection }: Sides,
   base: Revision,
   head: Revision,
   winner?: 'clone' | 'source',
 ): { edits: MountEdits; conflicts: StagingConflict[] } {
   const [before, ours, theirs] = [base, clone.store.engine.head, head].map(mountsOf);
-  // What an unfinished refresh took from the source is no change of the clone's.
-  for (const { name, mount } of point.followed ?? []) {
-    if (!isDeepStrictEqual(ours.get(name), mount)) continue;
-    if (mount) before.set(name, mount);
-    else before.delete(name);
-  }
   for (const mounts of base === clone.store.engine.head ? [theirs] : [before, theirs]) {
     for (const { name, paths } of mounts.values()) {
       const isHidden = paths.every((path) => projection.at(path).isHidden);
@@ -64,17 +56,10 @@ export function mergeMounts(
   return { edits, conflicts };
 }
 
-/** Changes the file and the open instance, or neither. After a crash the next open catches up. */
-export async function applyMounts(
-  sides: Sides,
-  head: Revision,
-  edits: MountEdits,
-  ahead: Ahead,
-): Promise<void> {
-  if (edits.size === 0) return;
-  const { clone } = sides;
+/** The edit of the clone's configuration file that takes `edits` from the source's `head`. */
+export async function configEdit(sides: Sides, head: Revision, edits: MountEdits): Promise<Edit> {
   const hidden = await hiddenMounts(sides, head);
-  const plan = await planEdit(clone.dir, async (first) => {
+  return async (first) => {
     let [document, text] = [first, ''];
     const take = async (edited: string): Promise<void> => {
       document = await parseConfig(first.file, (text = edited));
@@ -84,15 +69,8 @@ export async function applyMounts(
       if (index >= 0) await take(document.withoutMount(index));
       if (mount && !hidden.includes(name)) await take(document.withMount(toEntry(mount)));
     }
-    return text || (await readConfigFile(clone.dir)).text;
-  });
-  await stageFile(plan.file, plan.text, async (restore) => {
-    await stageFile(plan.file, plan.edited, (publish) => plan.checkUnchanged().then(publish));
-    await clone.reloadFor(ahead).catch(async (error: unknown) => {
-      await restore();
-      throw error;
-    });
-  });
+    return text || (await readConfigFile(sides.clone.dir)).text;
+  };
 }
 
 /** @throws MOUNT_READ_ONLY, as cloning does, for a mount that would show what the clone hides. */

@@ -4,25 +4,25 @@
  */
 import type { Instance } from '../../composite/instance.js';
 import { isSealedInstance } from '../../composite/own-store.js';
-import type { CommitOptions } from '../../core/commit/commit-info.js';
+import { settleConfig } from '../../composite/pending-config.js';
 import { hasCode, StoreError } from '../../core/errors.js';
-import type { NodeBuilder } from '../../core/tree/node-state.js';
+import type { Engine } from '../../core/store/engine.js';
 import { joinPath } from '../../core/tree/path.js';
 import { expiredReason, writeCloneRecord } from '../../mounts/clone-record.js';
 import { whileLocked } from '../../mounts/level/lock.js';
 import { writePin } from '../../mounts/pins.js';
 import { syncPointOf, type Intent, type SyncPoint } from '../../mounts/sync-point.js';
-import { advance, recover, SYNC_ID, type Sides } from './sync-base.js';
+import { advance, recover, type Sides } from './sync-base.js';
 import type { StagingConflict } from './sync-delta.js';
 import { findClone, findSource, withSides, type SyncOptions } from './sync-sides.js';
-import type { MountEdits } from './sync-mounts.js';
 
 export interface Sync extends Sides {
   readonly point: SyncPoint;
-  /** Records the mounts that a refresh is about to take, which is a commit of its own. */
-  follow(edits: MountEdits): Promise<void>;
-  /** Merges a builder of the side that is written, and moves the sync point. */
-  commit(builder: NodeBuilder, intent: Intent, options: CommitOptions): Promise<string>;
+  /**
+   * Runs `write`, and moves the sync point. `write` declares its intent, makes one commit that
+   * names it on the side that is written, and resolves to the revision.
+   */
+  commit(write: (declare: (intent: Intent) => Promise<void>) => Promise<string>): Promise<string>;
 }
 
 export async function withSync<T>(
@@ -37,7 +37,7 @@ export async function withSync<T>(
       const point = await recover(sides, syncPointOf(found));
       const refuse = (): Promise<never> =>
         Promise.reject(new StoreError('READ_ONLY', 'Neither side was opened for writing.'));
-      return work({ ...sides, point, follow: refuse, commit: refuse });
+      return work({ ...sides, point, commit: refuse });
     });
   }
   const expired = expiredReason(dir, found);
@@ -61,27 +61,26 @@ export async function withSync<T>(
       await pin('all');
       await save(point, true);
       return await withSides(clone, record, options, async (sides) => {
-        if (point.intent) await save(await recover(sides, point), true);
-        const follow: Sync['follow'] = async (edits) => {
-          const taken = [...edits].map(([name, mount]) => ({ name, mount }));
-          if (taken.length === 0) return;
-          await save({ ...point, followed: [...(point.followed ?? []), ...taken] }, true);
+        const { engine } = sides[options.writes!].store;
+        const settle = async (): Promise<void> => {
+          // The intent is all that leads to a configuration that is waiting, so that goes first.
+          await settleConfig(dir, sides.clone.store.engine, true);
+          await save(await recover(sides, point), true);
         };
-        const commit: Sync['commit'] = async (builder, intent, { info, ...rest }) => {
-          const { store } = sides[options.writes!];
+        if (point.intent) await settle();
+        const commit: Sync['commit'] = async (write) => {
           const before = point;
-          await save({ ...before, intent }, true);
-          const { revision } = await store
-            .merge(builder, undefined, { ...rest, info: { ...info, [SYNC_ID]: intent.id } })
-            .catch((error: unknown) => {
+          const revision = await write((intent) => save({ ...before, intent }, true)).catch(
+            async (error: unknown) => {
               // After a failed write, only the next open tells whether the commit was made.
-              if (isWritable(store)) point = before;
+              if (point.intent && isWritable(engine)) await settle().catch(() => undefined);
               throw error;
-            });
-          await save(await advance(sides, before, intent, revision), true);
+            },
+          );
+          await save(await advance(sides, before, point.intent!, revision), true);
           return revision;
         };
-        return work({ ...sides, point, follow, commit });
+        return work({ ...sides, point, commit });
       });
     } finally {
       // A failure here only keeps more than is needed, until the next run.
@@ -128,7 +127,7 @@ async function alone<T>(dir: string, work: () => Promise<T>): Promise<T> {
   return outcome.value;
 }
 
-function isWritable({ engine }: Instance['store']): boolean {
+function isWritable(engine: Engine): boolean {
   try {
     engine.checkWritable();
     return true;
