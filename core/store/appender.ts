@@ -31,6 +31,12 @@ export interface Change {
   readonly shown?: Root;
 }
 
+/** A change with its indexes, and whether appending it would save nothing. */
+export interface Prepared {
+  readonly change: Change;
+  readonly isNothing: boolean;
+}
+
 /** An entry that is ready to follow the tip. */
 type Draft = { readonly header: EntryHeader; readonly bytes: Buffer } & (
   { readonly delta: Delta } | { readonly key: string; readonly height: number }

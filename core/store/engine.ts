@@ -2,12 +2,11 @@
 import { randomUUID } from 'node:crypto';
 import { serializeOptions } from '../commit/commit-info.js';
 import { concernsIndexes, withIndexes } from '../commit/index/index-update.js';
-import { hasCode, StoreError } from '../errors.js';
+import { StoreError } from '../errors.js';
 import { isEmpty, NO_CHANGE } from '../tree/delta.js';
-import { Appender, type Change } from './appender.js';
+import { Appender, type Change, type Prepared } from './appender.js';
 import { Callbacks } from './callbacks.js';
 import { Checkpoints } from './checkpoints.js';
-import { joinValues } from './cluster-values.js';
 import { Cursors } from './cursors.js';
 import type { DataStore } from './data-store.js';
 import { FORMAT_MARK, holdsStore } from './format-version.js';
@@ -20,9 +19,11 @@ import { pacer } from './pacer.js';
 import { Records } from './records.js';
 import type { Revision } from './revision.js';
 import type { Host } from './shared/follower.js';
+import { joinCluster } from './shared/join.js';
 import { Replication, type ReplicationOptions } from './shared/replication.js';
 import type { SharedStorage } from './shared/shared-storage.js';
 import type { Storage } from './storage.js';
+import { Turns } from './turns.js';
 import { WriteQueue } from './write-queue.js';
 
 const DEFAULT_CACHE_BYTES = 256 * 1024 * 1024;
@@ -35,6 +36,8 @@ export interface EngineOptions extends StoreOptions, ReplicationOptions {
   /** The message that a refused write gets. */
   readonly readOnlyReason?: string;
 }
+
+type Propose = (tip: Revision) => Change | Promise<Change>;
 
 /** Neither method may throw. */
 export interface EngineListener {
@@ -58,9 +61,7 @@ export class Engine {
   readonly shared: SharedStorage | undefined;
   readonly replication: Replication | undefined;
   private readonly appender: Appender;
-  /** Settles when the commits asked for so far have had their turn, and have been published. */
-  private turns: Promise<unknown> = Promise.resolve();
-  private published: Promise<unknown> = Promise.resolve();
+  private readonly turns: Turns;
   private closing: Promise<void> | undefined = undefined;
   private refusesWrites = false;
   private isClosed = false;
@@ -73,6 +74,10 @@ export class Engine {
     this.records = new Records(storage, this.writes, blobs, cacheBytes);
     this.journal = new Journal(storage, this.records);
     this.appender = new Appender(this.journal, this.records, this.writes);
+    this.turns = new Turns(this.callbacks, this.records, (revision) => {
+      this.head = revision;
+      for (const listener of this.listeners) listener.committed(revision);
+    });
     this.shared = options.shared;
     this.replication = this.shared && new Replication(this.asHost(), this.shared, options);
     this.checkpoints = new Checkpoints(this.writes);
@@ -84,8 +89,13 @@ export class Engine {
     const { storage, blobs } = options;
     try {
       checkOptions(options);
-      if (options.shared) return await new Engine(options).join();
-      if (await holdsStore(storage)) return await new Engine(options).recover();
+      if (options.shared) return await Engine.openMember(options, options.shared);
+      const found = new Engine(options);
+      if (await found.resume()) {
+        await found.checkpoints.load(storage);
+        await found.cursors.load(storage);
+        return found;
+      }
       if (storage.readOnly) {
         await storage.close();
         return Engine.create({ ...options, storage: new MemoryStorage(), readOnly: true });
@@ -117,27 +127,18 @@ export class Engine {
    * Calls `propose` in its turn with the newest revision, and appends its change to that one.
    * Whatever the outcome, it settles only once the head has caught up with what `propose` saw.
    */
-  async commit(propose: (tip: Revision) => Change | Promise<Change>): Promise<Revision> {
+  async commit(propose: Propose): Promise<Revision> {
     this.checkWritable();
-    if (this.replication) return this.commitShared(this.replication, propose);
-    let published: Promise<unknown> | undefined;
-    const turn = this.takeTurn(async () => {
+    if (this.replication) return await this.replication.commit(() => this.prepare(propose));
+    return await this.turns.takeToHead(async () => {
       if (pacer.isDue()) await pacer.pause();
-      published = this.published;
       if (this.writes.failure) throw this.writes.failure;
-      let change = await propose(this.appender.tip);
-      const { tip } = this.appender;
-      if (concernsIndexes(tip, change)) change = await withIndexes(tip, change, this.records);
-      if (isEmpty(change.delta) && change.mounts === undefined) return this.appender.tip;
+      const { change, isNothing } = await this.prepare(propose);
+      if (isNothing) return this.appender.tip;
       const revision = await this.appender.append(change);
-      published = this.published = this.publish(revision, this.published, this.records.flush());
+      this.turns.publish(revision);
       return revision;
     });
-    try {
-      return await turn;
-    } finally {
-      await published;
-    }
   }
 
   async revision(id: string): Promise<Revision> {
@@ -158,8 +159,8 @@ export class Engine {
   /** Runs `work` in a turn of its own, with the head at the tip and no builder being spilled. */
   async betweenCommits<T>(work: () => Promise<T>): Promise<T> {
     this.checkWritable();
-    return this.takeTurn(async () => {
-      await this.published;
+    return this.turns.take(async () => {
+      await this.turns.published;
       return this.records.barrier.exclusively(work);
     });
   }
@@ -227,105 +228,39 @@ export class Engine {
     return (this.closing ??= this.shutDown(error));
   }
 
-  private async recover(): Promise<this> {
-    const { head, saved } = await this.journal.recover();
-    this.appender.resume((this.head = head), saved);
-    await this.checkpoints.load(this.options.storage);
-    await this.cursors.load(this.options.storage);
-    return this;
-  }
-
-  private async join(): Promise<Engine> {
-    const { storage, blobs, cacheBytes } = this.options;
-    let hasReplica = false;
-    try {
-      if (await holdsStore(storage)) {
-        const { head, saved } = await this.journal.recover();
-        this.appender.resume((this.head = head), saved);
-        hasReplica = true;
-      }
-    } catch (error) {
-      if (!hasCode(error, 'CORRUPT')) throw error;
-    }
+  private static async openMember(options: EngineOptions, shared: SharedStorage): Promise<Engine> {
+    const { storage, blobs, cacheBytes } = options;
+    const member = new Engine(options);
     const seed = (): Engine =>
       Engine.create({ storage: new MemoryStorage(), blobs: new MemoryDataStore() });
-    try {
-      if (await this.replication!.start(hasReplica, seed)) {
-        await joinValues(this, this.shared!);
-        return this;
-      }
-    } catch (error) {
-      this.replication!.stop();
-      await this.turns;
-      await this.writes.flush().catch(() => undefined);
-      throw error;
-    }
-    await Promise.all([storage.close(), this.shared!.close()]);
+    if (await joinCluster(member.asHost(), () => member.resume(), seed)) return member;
+    await Promise.all([storage.close(), shared.close()]);
     return Engine.create({ storage: new MemoryStorage(), blobs, cacheBytes, readOnly: true });
   }
 
-  private commitShared(
-    replication: Replication,
-    propose: (tip: Revision) => Change | Promise<Change>,
-  ): Promise<Revision> {
-    // Opening confirms the mounts in a commit, which must not need the shared storage.
-    let onlyConfirms = false;
-    const prepare = async (): Promise<Change | undefined> => {
-      let change = await propose(this.appender.tip);
-      const { tip } = this.appender;
-      if (concernsIndexes(tip, change)) change = await withIndexes(tip, change, this.records);
-      const isNothing = isEmpty(change.delta) && change.mounts === undefined;
-      onlyConfirms = isNothing && change.shown === undefined;
-      return isNothing ? undefined : change;
-    };
-    return replication.commit(prepare, () => onlyConfirms);
+  /** Goes on from the end of the stored journal. False if the storage holds no store. */
+  private async resume(): Promise<boolean> {
+    if (!(await holdsStore(this.storage))) return false;
+    const { head, saved } = await this.journal.recover();
+    this.appender.resume((this.head = head), saved);
+    return true;
+  }
+
+  /** The change for the tip, with its indexes. Call it in a turn. */
+  private async prepare(propose: Propose): Promise<Prepared> {
+    let change = await propose(this.appender.tip);
+    const { tip } = this.appender;
+    if (concernsIndexes(tip, change)) change = await withIndexes(tip, change, this.records);
+    return { change, isNothing: isEmpty(change.delta) && change.mounts === undefined };
   }
 
   private asHost(): Host {
-    return {
-      engine: this,
-      appender: this.appender,
-      published: () => this.published,
-      publish: (revision) => {
-        this.published = this.publish(revision, this.published, this.records.flush());
-        this.published.catch(() => undefined);
-      },
-      turn: (work) => {
-        let published: Promise<unknown>;
-        const turn = this.takeTurn(() => {
-          if (this.writes.failure) throw this.writes.failure;
-          return work().finally(() => (published = this.published));
-        });
-        // What the shared storage has taken is saved, even if the replica then fails.
-        return turn.finally(() => published?.catch(() => undefined));
-      },
-    };
-  }
-
-  private takeTurn<T>(work: () => Promise<T>): Promise<T> {
-    return this.callbacks.guard((guarded) => {
-      const turn = this.turns.then(guarded);
-      this.turns = turn.catch(() => undefined);
-      return turn;
-    }, work);
+    return { engine: this, appender: this.appender, turns: this.turns };
   }
 
   private setMeta(meta: Meta): void {
     this.journal.meta = meta;
     this.writes.stage(writeJson(META_KEY, meta));
-  }
-
-  /** One at a time, so that the callers of a whole batch do not all go on in one turn. */
-  private async publish(
-    revision: Revision,
-    previous: Promise<unknown>,
-    written: Promise<void>,
-  ): Promise<void> {
-    await previous;
-    await written;
-    if (pacer.isDue()) await pacer.pause();
-    this.head = revision;
-    for (const listener of this.listeners) listener.committed(revision);
   }
 
   private async shutDown(error: () => StoreError): Promise<void> {
@@ -334,11 +269,11 @@ export class Engine {
     if (stopping) await stopping;
     this.refusesWrites = true;
     this.replication?.stop();
-    await this.turns;
+    await this.turns.ended;
     // Every acknowledged commit is in the journal, so a failure here loses nothing.
     if ((!this.readOnly || this.shared) && !this.writes.failure)
       await this.appender.foldAll().catch(() => undefined);
-    await Promise.allSettled([this.records.flush(), this.published]);
+    await Promise.allSettled([this.records.flush(), this.turns.published]);
     for (const listener of this.listeners) listener.closed();
     this.listeners.clear();
     this.isClosed = true;

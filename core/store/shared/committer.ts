@@ -13,7 +13,7 @@ const MAX_BROKEN_APPENDS = 5;
 const MAX_PAUSE_MILLISECONDS = 500;
 
 /** Makes the change for the tip. Undefined if there is nothing to save. */
-export type Prepare = () => Promise<Change | undefined>;
+type Prepare = () => Promise<Change | undefined>;
 
 /** Its calls must be made in a commit's turn. */
 export class Committer {
@@ -64,7 +64,7 @@ export class Committer {
     const revision = await this.host.appender.appendIf(change, (bytes) => this.offer(bytes));
     if (revision === undefined) return undefined;
     this.follower.own.add(revision.sequence);
-    this.host.publish(revision);
+    this.host.turns.publish(revision);
     return revision;
   }
 

@@ -7,6 +7,7 @@ import type { Engine } from '../engine.js';
 import { readEntry } from '../journal-entry.js';
 import { pacer } from '../pacer.js';
 import { Revision } from '../revision.js';
+import type { Turns } from '../turns.js';
 import { installBase, rootsOf } from './base.js';
 import { namedByEntry } from './named-records.js';
 import { OwnCommits } from './own-commits.js';
@@ -21,11 +22,7 @@ const MAX_TRIES = 3;
 export interface Host {
   readonly engine: Engine;
   readonly appender: Appender;
-  /** Runs `work` in a commit's turn, and settles once all that it published is the head. */
-  turn<T>(work: () => Promise<T>): Promise<T>;
-  /** Makes the revision the head once all that is staged is written. */
-  publish(revision: Revision): void;
-  published(): Promise<unknown>;
+  readonly turns: Turns;
 }
 
 /** Its calls must be made in a commit's turn. */
@@ -78,7 +75,7 @@ export class Follower {
         this.epoch = state.epoch;
         return;
       }
-      await host.published();
+      await host.turns.published;
     }
   }
 
@@ -110,7 +107,7 @@ export class Follower {
     for (const { bytes } of entries) {
       if (pacer.isDue()) await pacer.pause();
       const revision = await appender.adopt(bytes);
-      if (!this.isRebuilding) host.publish(revision);
+      if (!this.isRebuilding) host.turns.publish(revision);
     }
     if (this.isRebuilding) await engine.records.flush();
   }
@@ -121,7 +118,7 @@ export class Follower {
     this.epoch = undefined;
     const found = await this.shared.readBase();
     await this.exchange.download(rootsOf(found.base));
-    await this.host.published();
+    await this.host.turns.published;
     // No fold may save a snapshot of the old history later.
     await appender.foldAll();
     this.isRebuilding = true;
@@ -135,13 +132,13 @@ export class Follower {
   private async endRebuild(): Promise<void> {
     const { host } = this;
     const { tip } = host.appender;
-    if (host.engine.head === undefined) host.publish(tip);
+    if (host.engine.head === undefined) host.turns.publish(tip);
     else {
       const options = serializeOptions({ message: 'Rebuild the replica' });
       const header = { ...host.engine.journal.entryAt(tip.sequence), options, moves: [] };
-      host.publish(new Revision(header, tip.chain, tip.stored, tip.mounts, true));
+      host.turns.publish(new Revision(header, tip.chain, tip.stored, tip.mounts, true));
     }
-    await host.published();
+    await host.turns.published;
     this.isRebuilding = false;
   }
 

@@ -1,11 +1,12 @@
 /** What makes an engine a member of a cluster. `docs/architecture.md` says why it is safe. */
 import { hasCode, messageOf } from '../../errors.js';
+import type { Prepared } from '../appender.js';
 import type { Engine } from '../engine.js';
 import { FORMAT_MARK } from '../format-version.js';
 import { META_KEY, rangeOf, RECORD } from '../keys.js';
 import type { Revision } from '../revision.js';
 import { offerHistory } from './base.js';
-import { Committer, type Prepare } from './committer.js';
+import { Committer } from './committer.js';
 import { Follower, type Host } from './follower.js';
 import type { SharedStorage } from './shared-storage.js';
 
@@ -77,17 +78,23 @@ export class Replication {
   }
 
   catchUp(): Promise<void> {
-    return this.host.turn(() => this.follower.catchUp());
+    return this.turn(() => this.follower.catchUp());
   }
 
-  /** `mayBeOffline` is asked if the shared storage is unavailable: true accepts the tip as it is. */
-  commit(prepare: Prepare, mayBeOffline: () => boolean): Promise<Revision> {
-    return this.host.turn(async () => {
+  /** `prepare` makes the change for the tip, and is called again if another member got ahead. */
+  commit(prepare: () => Promise<Prepared>): Promise<Revision> {
+    // Opening confirms the mounts in a commit, which must not need the shared storage.
+    let onlyConfirms = false;
+    return this.turn(async () => {
       try {
         if (this.announced !== Infinity) await this.heedAnnouncements();
-        return await this.committer.commit(prepare);
+        return await this.committer.commit(async () => {
+          const { change, isNothing } = await prepare();
+          onlyConfirms = isNothing && change.shown === undefined;
+          return isNothing ? undefined : change;
+        });
       } catch (error) {
-        if (hasCode(error, 'STORE_UNAVAILABLE') && mayBeOffline()) return this.host.appender.tip;
+        if (hasCode(error, 'STORE_UNAVAILABLE') && onlyConfirms) return this.host.appender.tip;
         throw error;
       }
     });
@@ -103,6 +110,15 @@ export class Replication {
     clearTimeout(this.timer);
   }
 
+  /** What the shared storage has taken is saved, even if the replica then fails. */
+  private turn<T>(work: () => Promise<T>): Promise<T> {
+    const { engine, turns } = this.host;
+    return turns.takeToHead(() => {
+      if (engine.writes.failure) throw engine.writes.failure;
+      return work();
+    }, true);
+  }
+
   private async heedAnnouncements(): Promise<void> {
     const isBehind = this.announced > this.host.appender.tip.sequence;
     this.announced = -1;
@@ -115,12 +131,10 @@ export class Replication {
   private wake(sequence = Infinity): Promise<void> | undefined {
     if (this.isStopped || sequence <= this.host.appender.tip.sequence) return undefined;
     this.announced = Math.max(this.announced, sequence);
-    return (this.waking ??= this.host
-      .turn(() => {
-        this.waking = undefined;
-        return this.heedAnnouncements();
-      })
-      .catch((error) => this.report(error)));
+    return (this.waking ??= this.turn(() => {
+      this.waking = undefined;
+      return this.heedAnnouncements();
+    }).catch((error) => this.report(error)));
   }
 
   private schedulePoll(): void {
