@@ -77,7 +77,8 @@ export const stagingRoutes = [
       truncated: z.boolean(),
     }),
     async handle(call) {
-      const status = await inTurn(call, () => cloneStatus(call.instance));
+      const { instance } = call;
+      const status = await inTurn(call, () => cloneStatus(instance, { modules: instance.modules }));
       const lists = new Lists(call);
       const cut = (all: SideStatus): SideStatus => ({
         revision: all.revision,
@@ -103,7 +104,9 @@ export const stagingRoutes = [
     async handle(call) {
       const read = async (sync: Sync): Promise<string> =>
         nodeJson(call, await sourceRoot(sync), call.query).text;
-      return sendJson(call, await inTurn(call, () => withSync(call.instance, {}, read)));
+      const { instance } = call;
+      const { modules } = instance;
+      return sendJson(call, await inTurn(call, () => withSync(instance, { modules }, read)));
     },
   }),
   route({

@@ -4,7 +4,12 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ensureNode } from '../../../../api/edits.js';
 import { serve, type Server } from '../../../../api/http/server.js';
-import { initInstance, openInstance, type Instance } from '../../../../index.js';
+import {
+  initInstance,
+  openInstance,
+  type Instance,
+  type InstanceOptions,
+} from '../../../../index.js';
 
 export const [ADMIN, NARROW] = ['admin-token-0123456789', 'narrow-token-0123456789'];
 
@@ -19,10 +24,10 @@ export class Site {
   instance!: Instance;
   server!: Server;
 
-  async start(dir: string): Promise<void> {
+  async start(dir: string, modules?: InstanceOptions['modules']): Promise<void> {
     await this.stop();
     if (dir !== this.instance?.dir) await appendFile(join(dir, 'mounts.yaml'), TOKENS);
-    this.instance = await openInstance(dir, { durability: 'process' });
+    this.instance = await openInstance(dir, { durability: 'process', modules });
     this.server = await serve(this.instance, { port: 0, token: ADMIN });
   }
 

@@ -1,7 +1,9 @@
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { addMount, cloneInstance, initInstance, openInstance } from '../../../../index.js';
+import { ContainerModule } from 'inversify';
+import { MemoryStorage } from '../../../../core/store/memory-storage.js';
+import { addMount, cloneInstance, initInstance, openInstance, TYPES } from '../../../../index.js';
 import { NARROW, useSite } from './site.js';
 
 describe('staging and mounts over HTTP', function () {
@@ -33,6 +35,28 @@ describe('staging and mounts over HTTP', function () {
     expect((await promote(false)).committed).to.equal(true);
     expect((await source()).props).to.have.all.keys('title');
     expect(await changed()).to.eql(['/content/secret']);
+  });
+
+  it("opens the source with the instance's storage kinds and hooks", async () => {
+    const storage = new MemoryStorage();
+    const stamp = (_before, after) => after.builder().setProperty('seen', true).getNodeState();
+    const modules = [
+      new ContainerModule(({ bind }) => {
+        bind(TYPES.StorageKind).toConstantValue({ scheme: 'kept', open: () => storage });
+        bind(TYPES.CommitHook).toConstantValue(stamp);
+      }),
+    ];
+    const [source, staging] = [join(site.root, 'source'), join(site.root, 'staging')];
+    await initInstance(source, { store: 'kept://source', modules });
+    await cloneInstance(source, staging, { modules });
+    await site.start(staging, modules);
+    await site.set('/content', 'title', 'new');
+
+    expect(await site.json('/api/staging')).to.include({ truncated: false });
+    expect((await site.json('/api/staging/source/')).props).to.eql({});
+    const promoted = await site.post('/api/staging/promote', { paths: ['/content'] });
+    expect(promoted).to.include({ committed: true });
+    expect((await site.json('/api/staging/source/')).props).to.have.all.keys('seen');
   });
 
   it('swaps a mount for a source named from the instance', async () => {
