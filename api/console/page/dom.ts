@@ -51,6 +51,12 @@ export function button(
   return element;
 }
 
+/** A titled pane. Its tools stand at the end of the title's bar. */
+export function pane(title: string, tools: Child, ...content: Child[]): HTMLElement {
+  const bar = h('div', { class: 'bar' }, h('h1', { class: 'grow' }, title), tools);
+  return h('section', { class: 'pane' }, bar, content);
+}
+
 export function table(headings: readonly string[], rows: Child, kind = ''): HTMLElement {
   const head = h(
     'tr',

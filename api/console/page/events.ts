@@ -1,5 +1,5 @@
 /** The live feed. It keeps the newest commits only, so the page can stay open. */
-import { button, empty, fill, h } from './dom.js';
+import { button, empty, fill, h, pane } from './dom.js';
 import type { View } from './place.js';
 import type { Commit } from './stream.js';
 import { changeList, commitLine } from './values.js';
@@ -51,18 +51,7 @@ export function eventsView(): View & { add(commit: Commit): void } {
     draw();
   });
   return {
-    element: h(
-      'section',
-      { class: 'pane' },
-      h(
-        'div',
-        { class: 'bar' },
-        h('h1', { class: 'grow' }, 'Events'),
-        h('label', {}, paused, ' Pause'),
-        clear,
-      ),
-      feed,
-    ),
+    element: pane('Events', [h('label', {}, paused, ' Pause'), clear], feed),
     show,
     refresh: show,
     add(commit) {

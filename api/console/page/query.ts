@@ -1,6 +1,6 @@
 /** The query box. */
 import { call, type Property } from './api.js';
-import { button, empty, h, load, table, type Child } from './dom.js';
+import { button, empty, h, load, pane, table, type Child } from './dom.js';
 import { pathLink, type View } from './place.js';
 import { valueOf } from './values.js';
 
@@ -61,19 +61,7 @@ export function queryView(): View {
     if (key === 'Enter' && (ctrlKey || metaKey)) start.click();
   };
   return {
-    element: h(
-      'section',
-      { class: 'pane' },
-      h(
-        'div',
-        { class: 'bar' },
-        h('h1', { class: 'grow' }, 'Query'),
-        h('span', { class: 'meta' }, 'Ctrl+Enter'),
-        start,
-      ),
-      box,
-      results,
-    ),
+    element: pane('Query', [h('span', { class: 'meta' }, 'Ctrl+Enter'), start], box, results),
     show: async () => box.focus(),
   };
 }
