@@ -6,21 +6,27 @@ import { pathToFileURL } from 'node:url';
 import { promisify } from 'node:util';
 import { expect } from 'chai';
 import { openInstance, serve } from '../index.js';
+import { loadConfig } from '../mounts/config/config.js';
 import { buildSite, cns, head, inTemporaryFolder, ok, ROOT } from './cli/fixtures.js';
 
 const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
 
+/** A block may be indented, as in a list. */
 function blocksOf(page: string, language: string) {
-  const fenced = new RegExp(`^\`\`\`${language}\n(.*?)^\`\`\``, 'gms');
-  return Array.from(read(page).matchAll(fenced), ([, code]) => code);
+  const fenced = new RegExp(`^( *)\`\`\`${language}\n(.*?)^\\1\`\`\``, 'gms');
+  return Array.from(read(page).matchAll(fenced), ([, , code]) => code);
 }
 
 /** Runs a page's code blocks as one program, which closes its instance last. */
 function runProgram(page: string, before = '', after = '') {
+  return runCode(before + blocksOf(page, '[jt]s').join('') + after);
+}
+
+function runCode(code: string) {
   const close = 'await instance.close();';
-  const code = before + blocksOf(page, '[jt]s').join('') + after;
   const program = code
     .replaceAll(close, '')
+    .replaceAll("'inversify'", JSON.stringify(import.meta.resolve('inversify')))
     .replaceAll("'composite-node-store'", JSON.stringify(pathToFileURL(join(ROOT, 'index.ts'))));
   writeFileSync('example.mts', code.includes(close) ? program + close : program);
   const loader = pathToFileURL(join(ROOT, 'node_modules/tsx/dist/loader.mjs')).href;
@@ -66,6 +72,13 @@ describe('examples that take an instance as given', () => {
   it('run in docs/staging.md', () => {
     const printed = runProgram('docs/staging.md', given, 'console.log(changes, withheld);');
     expect(printed).to.equal('[] []\n');
+  });
+
+  it('run in docs/errors.md', () => {
+    const conflict = `const { StoreError } = library;
+      const builder = store.getRoot().builder().setProperty('title', 'Ours');
+      await store.update((root) => root.setProperty('title', 'Theirs'));`;
+    expect(runProgram('docs/errors.md', given + conflict)).to.equal("[ '/title' ]\n");
   });
 });
 
@@ -121,6 +134,64 @@ for (const [page, prepare] of [
     });
   });
 }
+
+describe('the programs in docs/configuration.md', () => {
+  inTemporaryFolder();
+  const [check, swap, modules, ...others] = blocksOf('docs/configuration.md', '[jt]s');
+  const imports = `import { initInstance, openInstance, TYPES } from 'composite-node-store';
+    import { ContainerModule } from 'inversify';`;
+  before(async () => {
+    await buildSite();
+    await ok('clone --detach v1 v2');
+    await ok('-C v2 set /apps/new draft={Boolean}true');
+  });
+
+  it('are all run here', () => expect(others).to.deep.equal([]));
+
+  it('refuse a draft in a mount', () => {
+    const printed = runCode(`${imports}${check}
+      const module = new ContainerModule(({ bind }) => {
+        bind(TYPES.MountCheck).toConstantValue(noDrafts);
+      });
+      const instance = await openInstance('prod', { modules: [module] });
+      await instance.swapMount('code', 'v2').catch((error) => console.log(error.message));
+      await instance.close();`);
+    expect(printed).to.match(/\/apps\/new .*is a draft \[noDrafts\]/);
+  });
+
+  it('swap a mount', async () => {
+    const printed = runCode(`${imports}${swap}await instance.close();`);
+    expect(printed).to.include('nodeAdded /apps/new\n');
+    expect(readFileSync('prod/mounts.yaml', 'utf8')).to.include('../v2');
+  });
+
+  it('bind a hook and a storage kind', () => {
+    const memory = pathToFileURL(join(ROOT, 'core/store/memory-storage.ts'));
+    const printed = runCode(`import { MemoryStorage } from '${memory}';
+      import { initInstance } from 'composite-node-store';
+      const MyStorage = { connect: (url) => (console.log(url), new MemoryStorage()) };
+      ${modules}
+      await initInstance('other', { store: 'mydb://host/name', modules: [rules] });
+      await instance.store.update((root) => root.child('tmp')).catch((e) => console.log(e.message));
+      await instance.close();`);
+    expect(printed).to.equal('mydb://host/name\nNothing may be kept in /tmp.\n');
+  });
+});
+
+/** Loading one opens no store, so those that name a bucket need no server. */
+describe('configuration files', () => {
+  inTemporaryFolder();
+  for (const page of ['docs/binaries.md', 'docs/configuration.md']) {
+    it(`are valid in ${page}`, async () => {
+      const files = blocksOf(page, 'yaml');
+      expect(files).not.to.have.length(0);
+      for (const text of files) {
+        writeFileSync('mounts.yaml', text.replace(/\$\{\w+\}/g, 'from-the-environment'));
+        await loadConfig('.');
+      }
+    });
+  }
+});
 
 describe('docs/http.md', () => {
   inTemporaryFolder();
