@@ -45,7 +45,7 @@ export class LiveMounts {
   }
 
   reload(): Promise<MountChange> {
-    return this.inTurn(false, async () => this.apply(await loadConfig(this.config.dir)));
+    return this.change(false, async () => this.apply(await loadConfig(this.config.dir)));
   }
 
   async swap(name: string, source: string, options: SwapOptions = {}): Promise<MountChange> {
@@ -63,7 +63,7 @@ export class LiveMounts {
 
   /** Changes the file and the tree, or neither. */
   edit(edit: Edit, dryRun = false): Promise<MountChange> {
-    return this.inTurn(dryRun, async () => {
+    return this.change(dryRun, async () => {
       const plan = await planEdit(this.config.dir, edit);
       if (dryRun) return this.apply(plan.next, { dryRun });
       // The file goes first: after a crash, the next open completes the swap. The old text is
@@ -140,6 +140,12 @@ export class LiveMounts {
     });
     this.queue = turn.catch(() => undefined);
     return turn;
+  }
+
+  /** Unless it is a dry run, `work` commits, so a hook must not wait for it. */
+  private change(dryRun: boolean, work: () => Promise<MountChange>): Promise<MountChange> {
+    if (dryRun) return this.inTurn(true, work);
+    return this.store.engine.callbacks.guard((guarded) => this.inTurn(false, guarded), work);
   }
 
   private async apply(next: InstanceConfig, options: RemountOptions = {}): Promise<MountChange> {

@@ -36,6 +36,8 @@ describe('a call that needs a turn, made in a commit', () => {
       return root.commit();
     },
     collectGarbage: () => collectGarbage(instance),
+    reload: () => instance.reload(),
+    swapMount: () => instance.swapMount('code', dir),
   })) {
     it(`is refused if the callback awaits it: ${name}`, async () => {
       const { stackTraceLimit } = Error;
