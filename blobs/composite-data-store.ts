@@ -1,3 +1,4 @@
+import { hasCode, quote, StoreError } from '../core/errors.js';
 import type {
   DataRecord,
   DataStore,
@@ -39,7 +40,19 @@ export class CompositeDataStore implements DataStore {
   }
 
   async *read(id: string, range?: ByteRange): AsyncIterable<Uint8Array> {
-    yield* ((await this.find(id))?.store ?? this.writable).read(id, range);
+    const found = await this.find(id);
+    try {
+      yield* (found?.store ?? this.writable).read(id, range);
+    } catch (cause) {
+      if (found || !hasCode(cause, 'BLOB_NOT_FOUND')) throw cause;
+      throw new StoreError(
+        'BLOB_NOT_FOUND',
+        `The binary ${quote(id)} is neither in the writable data store nor in a source. If a ` +
+          "clone's source was moved, correct the paths in clone.json. Otherwise restore the " +
+          'binary, or store it again.',
+        { cause },
+      );
+    }
   }
 
   list(): AsyncIterable<DataRecord> {

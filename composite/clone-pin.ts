@@ -4,10 +4,10 @@ import { loadConfig } from '../mounts/config/config.js';
 import { readPins, writePin } from '../mounts/pins.js';
 import { isSealedInstance } from './own-store.js';
 
-/** Does nothing for a clone that has its pin, borrows no binaries, or has a sealed source. */
+/** Does nothing for a clone that has its pin, is detached, or has a sealed source. */
 export async function restoreClonePin(holder: string, record: CloneRecord): Promise<void> {
-  const { source, blobSources, synced, expires } = record;
-  if (blobSources.length === 0) return;
+  const { source, detached, synced, expires } = record;
+  if (detached) return;
   const pins = await readPins(source);
   if (pins.some((pin) => pin.holder === holder && pin.kind === 'clone')) return;
   if (await isSealedInstance(await loadConfig(source))) return;

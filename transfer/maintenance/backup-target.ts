@@ -4,6 +4,7 @@ import { dirname, join, resolve } from 'node:path';
 import { discard, makeDirectory, syncDirectory } from '../../blobs/durable-files.js';
 import { hasCode, StoreError } from '../../core/errors.js';
 import type { Engine } from '../../core/store/engine.js';
+import { readCloneRecord } from '../../mounts/clone-record.js';
 import { foldersOf } from '../../mounts/config/blobs.js';
 import { schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
 import { readPins } from '../../mounts/pins.js';
@@ -39,8 +40,10 @@ export async function locateBackup(source: InstanceConfig, target: string): Prom
   }
   const real = await futureRealPath(resolve(target));
   const { dir, store, blobs, mounts } = source;
+  const cloned = await readCloneRecord(dir);
   for (const location of [
     dir,
+    ...(cloned && !cloned.detached ? [cloned.source] : []),
     store,
     ...foldersOf(blobs),
     ...mounts.map((mount) => mount.source),
@@ -87,9 +90,10 @@ export async function checkReplaceable(dir: string, earlier: Engine, next: Engin
   }
 }
 
+/** What is no backup is left to `claimBackup`: dropping its clones would not help. */
 export async function refuseIfPinned(dir: string): Promise<void> {
   const pin = (await readPins(dir)).find(({ expires = Infinity }) => expires > Date.now());
-  if (pin === undefined) return;
+  if (pin === undefined || !(await readBackupRecord(dir))) return;
   throw new StoreError(
     'INVALID_STATE',
     `Cannot back up into ${dir}: ${pin.holder} depends on what is there now. ` +

@@ -1,22 +1,39 @@
 /** What a clone leaves in the instances that it depends on. */
-import { rm } from 'node:fs/promises';
-import { writeFailure } from '../../blobs/durable-files.js';
+import { rm, stat } from 'node:fs/promises';
+import { ifExists, writeFailure } from '../../blobs/durable-files.js';
 import { isSealedInstance } from '../../composite/own-store.js';
 import { StoreError } from '../../core/errors.js';
 import { readCloneRecord } from '../../mounts/clone-record.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
 import { readPins, removePin, writePin, type Pin } from '../../mounts/pins.js';
 import type { CloneSettings } from './clone-options.js';
-import { defaultKeyFile } from './mask-key.js';
+import { defaultKeyFile, isDefaultKeyFile } from './mask-key.js';
 
 /** For the pin of a detached clone, which outlasts the copying only if the process is killed. */
 const COPYING_MS = 24 * 60 * 60 * 1000;
 
-/** Removes a clone's pin from its source, and the mask's key beside it. */
-export async function unpinClone(source: string, holder: string): Promise<void> {
-  const key = defaultKeyFile(source, holder);
-  await rm(key, { force: true }).catch((error) => Promise.reject(writeFailure(key, error)));
+/**
+ * Removes a clone's pin from its source, and the mask's key beside it. A clone that was moved or
+ * copied goes on using the key of its first place, which therefore stays until its last user goes.
+ */
+export async function unpinClone(source: string, holder: string, maskKey?: string): Promise<void> {
+  const keys = new Set([defaultKeyFile(source, holder)]);
+  if (maskKey !== undefined && isDefaultKeyFile(source, maskKey)) keys.add(maskKey);
+  for (const key of keys) {
+    if (!(await ifExists(stat(key))) || (await isKeyShared(source, holder, key))) continue;
+    await rm(key, { force: true }).catch((error) => Promise.reject(writeFailure(key, error)));
+  }
   await removePin(source, holder, 'clone');
+}
+
+/** A clone that cannot be read may need the key too. */
+async function isKeyShared(source: string, leaving: string, key: string): Promise<boolean> {
+  for (const { holder, kind } of await readPins(source)) {
+    if (kind !== 'clone' || holder === leaving) continue;
+    const record = await readCloneRecord(holder).catch(() => ({ maskKey: key }));
+    if ((record ? record.maskKey : defaultKeyFile(source, holder)) === key) return true;
+  }
+  return false;
 }
 
 /** The pins of a clone in the making. Its revision is not known yet, so they keep everything. */
@@ -29,10 +46,19 @@ export class ClonePins {
     private readonly holder: string,
   ) {}
 
-  async pinSource({ detached, expires }: CloneSettings): Promise<void> {
+  async pinSource({ detached, expires }: CloneSettings, warnings: string[]): Promise<void> {
     if (await isSealedInstance(this.source)) return;
     this.pinsSource = true;
     const { dir } = this.source;
+    // An unreadable pin of another clone is no reason to refuse this one.
+    const pins = await readPins(dir).catch(() => []);
+    const earlier = pins.find(({ holder, kind }) => holder === this.holder && kind === 'clone');
+    if (earlier && earlier.revisions !== 'all') {
+      warnings.push(
+        `An earlier clone in ${this.holder} was never dropped, and has now lost its pin. If it ` +
+          'was moved, run a writing command on it before the next "cns gc" of its source.',
+      );
+    }
     const remedy = 'Or clone with --detach, which copies the binaries and needs no pin.';
     if (!detached) return this.pinAll(dir, 'clone', remedy, expires);
     // Without it, a collection can at worst make the copying fail.

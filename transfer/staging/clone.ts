@@ -96,7 +96,7 @@ async function clone(
   const pins = new ClonePins(config, holder);
   const job = { config, holder, settings, at, mounts, pins, modules };
   try {
-    await pins.pinSource(settings);
+    await pins.pinSource(settings, warnings);
     return await buildInPlace(holder, mode, async (dir) => {
       await mkdir(join(dir, 'blobs'));
       const build = isAfresh(settings) ? buildAfresh(job, dir, warnings) : buildLinked(job, dir);

@@ -44,7 +44,7 @@ export async function dropClone(clone: string, options: DropOptions = {}): Promi
     const config = await loadConfig(dir);
     await checkUnneeded(config);
     await deleteWhole(config, async () => {
-      if (!record.detached) await unpinClone(record.source, dir);
+      if (!record.detached) await unpinClone(record.source, dir, record.maskKey);
       await unpinMounts(config, dir);
     });
     return { dir, source: record.source, deleted: true };

@@ -1,7 +1,7 @@
 /** The secret behind stand-ins. With it, values can be found by guessing, so no clone holds it. */
 import { createHash, randomBytes } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { makeDirectory, syncDirectory, writeFailure } from '../../blobs/durable-files.js';
 import { writeNewFile } from '../../blobs/durable-files.js';
 import { hasCode, messageOf, StoreError } from '../../core/errors.js';
@@ -14,6 +14,11 @@ const OWNER_ONLY = 0o600;
 export function defaultKeyFile(source: string, holder: string): string {
   const digest = createHash('sha256').update(holder).digest('hex').slice(0, 32);
   return join(source, 'pins', `mask-${digest}.key`);
+}
+
+/** Whether `file` is such a key, of whichever clone, and not one that a user named. */
+export function isDefaultKeyFile(source: string, file: string): boolean {
+  return dirname(file) === join(source, 'pins') && /^mask-[0-9a-f]{32}\.key$/.test(basename(file));
 }
 
 export function randomKey(): Buffer {

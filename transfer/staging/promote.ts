@@ -1,6 +1,7 @@
 /** Sends a clone's changes back to its source. */
 import { randomUUID } from 'node:crypto';
 import type { Instance, ModuleOptions } from '../../composite/instance.js';
+import { sealedReason } from '../../composite/own-store.js';
 import { serializeOptions } from '../../core/commit/commit-info.js';
 import { StoreError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
@@ -71,6 +72,7 @@ async function promote(
   paths: readonly string[],
   { dryRun, userId, message = `Promote ${paths.join(', ')}` }: PromoteOptions,
 ): Promise<PromoteResult> {
+  if (sync.source.sealed) throw new StoreError('READ_ONLY', sealedReason(sync.source.dir));
   const base = await baseOf(sync, sync.point);
   const { store } = sync.source;
   const [own, head, root] = [sync.clone.store.engine.head, store.engine.head, store.getRoot()];

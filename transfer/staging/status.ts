@@ -1,6 +1,7 @@
 /** What a clone and its source have each changed since they last agreed. */
 import type { Instance, ModuleOptions } from '../../composite/instance.js';
 import { checkOptions } from '../../core/options.js';
+import { isWithin } from '../../core/tree/path.js';
 import { baseOf, kept } from './sync-base.js';
 import { deepDelta, listChanges, mergeInto } from './sync-delta.js';
 import type { StagedChange, StagingConflict } from './sync-delta.js';
@@ -53,6 +54,12 @@ export async function cloneStatus(
     const [own, head] = [sync.clone.store.engine.head, sync.source.store.engine.head];
     const incoming = deepDelta(base.tree, base.view(head));
     const mounts = mergeMounts(sync, base.revision, head, 'source');
+    // What lies beneath a mount that stays would wait, so a refresh does not bring it.
+    const waits = ({ path }: StagedChange): boolean => {
+      const { name, readOnly } = sync.clone.store.getMount(path);
+      if (!readOnly || !mounts.edits.has(name)) return readOnly;
+      return mounts.edits.get(name)?.paths.some((top) => isWithin(path, top)) ?? false;
+    };
     return {
       source,
       fork,
@@ -64,7 +71,7 @@ export async function cloneStatus(
       },
       theirs: {
         revision: head.id,
-        changes: listChanges(incoming),
+        changes: listChanges(incoming).filter((change) => !waits(change)),
         mounts: [...mounts.edits.keys()],
       },
       conflicts: [...mounts.conflicts, ...mergeInto(own.root, incoming, 'source').conflicts],

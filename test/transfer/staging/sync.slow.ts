@@ -109,6 +109,7 @@ describe('refresh and promote, over time', function () {
     await addMount(at('prod'), { name: 'code', source: at('v1'), paths: ['/apps'] });
     expect((await refresh()).mounts).to.deep.equal(['code']);
     expect(await tree('staging')).to.deep.equal({ apps: { v: '1' } });
+    expect((await cloneStatus(at('staging'))).theirs!.changes).to.deep.equal([]);
     await refusal(promote('/apps'), 'MOUNT_READ_ONLY');
     expect((await promote()).committed).to.equal(false);
 
@@ -121,6 +122,7 @@ describe('refresh and promote, over time', function () {
     expect(await tree('staging')).to.deep.equal({ apps: { v: '2' } });
 
     await removeMount(at('prod'), 'code');
+    expect((await cloneStatus(at('staging'))).theirs!.changes).to.have.length(1);
     await refresh();
     expect(await tree('staging')).to.deep.equal({ apps: { v: 'edited' } });
   });
