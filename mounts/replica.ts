@@ -21,7 +21,7 @@ export async function openReplica(instanceDir: string): Promise<Storage> {
   for (let slot = 0; slot < KEPT_REPLICAS; slot++) {
     const dir = join(instanceDir, FOLDER, String(slot));
     try {
-      return await LevelStorage.open(dir).catch(async (error: unknown) => {
+      return await LevelStorage.open(dir, { mustBeSound: true }).catch(async (error: unknown) => {
         if (!hasCode(error, 'CORRUPT', 'UNSUPPORTED_FORMAT')) throw error;
         await emptyReplica(dir);
         return LevelStorage.open(dir);

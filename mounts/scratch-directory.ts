@@ -8,7 +8,6 @@ import { discard, writeFailure } from '../blobs/durable-files.js';
 import { hasCode } from '../core/errors.js';
 
 const OWNER = /^([0-9a-f]{8})-(\d+)-[0-9A-Za-z]{6}$/;
-const IDLE_MS = 60 * 60 * 1000;
 
 /** Containers can share a folder without sharing process ids. */
 const processSpace = createHash('sha256')
@@ -34,25 +33,15 @@ export async function removeScratch(dir: string): Promise<void> {
   if (inUse.size === 0) process.off('exit', removeAll);
 }
 
-/**
- * Removes this user's scratch directories whose process was killed. Never throws.
- * @param isAbandoned decides for one that has been idle for an hour and whose process id proves
- * nothing, because it is another container's or has been reused. By default those stay.
- */
-export async function sweepScratch(
-  parent: string,
-  prefix: string,
-  isAbandoned?: (dir: string) => Promise<boolean>,
-): Promise<void> {
+/** Removes this user's scratch directories whose process was killed. Never throws. */
+export async function sweepScratch(parent: string, prefix: string): Promise<void> {
   for (const name of await readdir(parent).catch(() => [])) {
     const owner = name.startsWith(prefix) && OWNER.exec(name.slice(prefix.length));
     const dir = join(parent, name);
     if (!owner || inUse.has(dir)) continue;
     const stats = await lstat(dir).catch(() => undefined);
     if (!stats?.isDirectory() || stats.uid !== (process.geteuid?.() ?? stats.uid)) continue;
-    const dead = owner[1] === processSpace && !isRunning(Number(owner[2]));
-    const idle = Date.now() - stats.mtimeMs > IDLE_MS;
-    if (dead || (idle && (await isAbandoned?.(dir).catch(() => false)))) await discard(dir);
+    if (owner[1] === processSpace && !isRunning(Number(owner[2]))) await discard(dir);
   }
 }
 

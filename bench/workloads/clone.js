@@ -17,11 +17,11 @@ const tablesIn = (dir) =>
 
 /** The manifest's tables. The folder also holds the output of compactions that closing cut short. */
 async function liveTablesOf(dir) {
-  const manifest = await tsImport('../../mounts/level/manifest.ts', import.meta.url);
+  const manifest = await tsImport('../../mounts/level/format/manifest.ts', import.meta.url);
   const nodes = join(dir, 'nodes');
   const file = join(nodes, manifest.currentManifest(nodes));
   const { tables } = manifest.parseManifest(readFileSync(file), file);
-  return tables.map((table) => statSync(join(nodes, table)).ino);
+  return tables.map(({ name }) => statSync(join(nodes, name)).ino);
 }
 
 async function clone({ dir, size }) {

@@ -7,6 +7,11 @@ export function damaged(location: string, fault: string, cause?: unknown): Store
   return new StoreError('CORRUPT', message, cause === undefined ? {} : { cause });
 }
 
+export function tooDamagedToWrite(fault: StoreError): StoreError {
+  const message = `${fault.message} Until then the rest of it can be read, and no write is accepted.`;
+  return new StoreError(fault.code, message, { cause: fault });
+}
+
 export function noStore(dir: string): StoreError {
   return new StoreError(
     'NOT_AN_INSTANCE',
@@ -22,6 +27,14 @@ export function locked(dir: string, by: 'this process' | 'another process'): Sto
   );
 }
 
+export function closed(dir: string): StoreError {
+  return new StoreError('STORE_CLOSED', `The store in ${dir} is closed. Open it again.`);
+}
+
+export function readOnly(dir: string): StoreError {
+  return new StoreError('READ_ONLY', `The store in ${dir} is open read-only. Open it for writing.`);
+}
+
 /** abstract-level wraps the reason that an open failed. */
 export function reasonOf(error: unknown): unknown {
   return (hasCode(error, 'LEVEL_DATABASE_NOT_OPEN') && (error as Error).cause) || error;
@@ -35,8 +48,6 @@ export function fromLevel(dir: string, error: unknown, doing: 'read' | 'write'):
   if (/\.ldb: Invalid argument$/.test(messageOf(cause))) {
     return damaged(dir, messageOf(cause), cause);
   }
-  if (hasCode(cause, 'LEVEL_DATABASE_NOT_OPEN', 'LEVEL_ITERATOR_NOT_OPEN')) {
-    return new StoreError('STORE_CLOSED', `The store in ${dir} is closed. Open it again.`);
-  }
+  if (hasCode(cause, 'LEVEL_DATABASE_NOT_OPEN', 'LEVEL_ITERATOR_NOT_OPEN')) return closed(dir);
   return doing === 'read' ? readFailure(dir, cause) : writeFailure(dir, cause);
 }

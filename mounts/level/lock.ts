@@ -6,15 +6,20 @@ import { fstatSync, readdirSync, statSync } from 'node:fs';
 import { symlink } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { Level } from 'level';
+import type { Level } from 'level';
 import { hasCode } from '../../core/errors.js';
-import { makeScratch, removeScratch } from '../scratch-directory.js';
+import { makeScratch, removeScratch, sweepScratch } from '../scratch-directory.js';
 import { fromLevel, locked, reasonOf } from './errors.js';
 
 /** Of the directories in the system's temporary folder. */
-export const SCRATCH_PREFIX = 'cns-shadow-';
+const SCRATCH_PREFIX = 'cns-lock-';
+
+export interface Lock {
+  close(): Promise<void>;
+}
 
 const claimed = new Set<string>();
+let swept: Promise<void> | undefined;
 
 /** Reserves a real path for one writer in this process, until the result is called. */
 export function claim(dir: string): () => void {
@@ -30,15 +35,21 @@ export function claim(dir: string): () => void {
 export async function isLockedElsewhere(dir: string): Promise<boolean> {
   if (!statSync(join(dir, 'LOCK'), { throwIfNoEntry: false })) return false;
   // With no database to open, the stand-in always fails. Only the reason matters.
-  const failure = await throughStandIn(dir, { createIfMissing: false }).catch(reasonOf);
+  const failure = await openStandIn(dir, { createIfMissing: false }).catch(reasonOf);
   return hasCode(failure, 'LEVEL_LOCKED');
+}
+
+/** Keeps other processes' writers out, without opening the store. Call it under a `claim`. */
+export function holdLock(dir: string): Promise<Lock> {
+  return openStandIn(dir, { createIfMissing: true });
 }
 
 /** Keeps every writer out during `work`, without opening the store. */
 export async function whileLocked(dir: string, work: () => Promise<void>): Promise<void> {
   const release = claim(dir);
   try {
-    await throughStandIn(dir, { createIfMissing: true }, work);
+    const lock = await holdLock(dir);
+    await work().finally(() => lock.close());
   } catch (error) {
     throw fromLevel(dir, error, 'write');
   } finally {
@@ -47,21 +58,23 @@ export async function whileLocked(dir: string, work: () => Promise<void>): Promi
 }
 
 /** Opens an empty database whose `LOCK` is that of `dir`. */
-async function throughStandIn(
-  dir: string,
-  options: { readonly createIfMissing: boolean },
-  work?: () => Promise<void>,
-): Promise<void> {
+async function openStandIn(dir: string, options: { createIfMissing: boolean }): Promise<Lock> {
+  const { Level } = await import('level');
+  await (swept ??= sweepScratch(tmpdir(), SCRATCH_PREFIX));
   const standIn = await makeScratch(tmpdir(), SCRATCH_PREFIX);
   let db: Level | undefined;
+  const close = async (): Promise<void> => {
+    await db?.close();
+    await removeScratch(standIn);
+  };
   try {
     await symlink(join(dir, 'LOCK'), join(standIn, 'LOCK'));
     db = new Level(standIn, options);
     await db.open();
-    await work?.();
-  } finally {
-    await db?.close();
-    await removeScratch(standIn);
+    return { close };
+  } catch (error) {
+    await close();
+    throw error;
   }
 }
 

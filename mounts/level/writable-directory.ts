@@ -1,21 +1,26 @@
-/** All that must be known before LevelDB is let into a directory, since opening changes it. */
-import { readdir, readFile, realpath } from 'node:fs/promises';
-import { join } from 'node:path';
+/** Whether LevelDB may be let into a directory, since opening changes it. */
+import { readdir, realpath } from 'node:fs/promises';
 import { ifExists, makeDirectory } from '../../blobs/durable-files.js';
 import { quote, StoreError } from '../../core/errors.js';
-import { damaged, locked, noStore } from './errors.js';
+import { locked, noStore } from './errors.js';
+import { refuseRemains } from './format/manifest.js';
 import { claim, isLockedElsewhere } from './lock.js';
-import { checkLog } from './log-format.js';
-import { currentManifest, liveLogs, parseManifest, refuseRemains } from './manifest.js';
 import { refuseIfSealed } from './seal-marker.js';
-import type { Workplace } from './shadow.js';
+
+export interface Claim {
+  /** The real path. */
+  readonly dir: string;
+  readonly holdsStore: boolean;
+  /** Call it once LevelDB is closed. */
+  release(): void;
+}
 
 /** What an interrupted creation, a new volume or a file browser leaves in an empty directory. */
 const HARMLESS =
   /^(LOCK|LOG(\.old)?|MANIFEST-000001|000001\.dbtmp|lost\+found|\.DS_Store|\.gitkeep)$/;
 
 /** Reserves `location` for one writer. A refusal changes nothing there. */
-export async function claimForWriting(location: string, create: boolean): Promise<Workplace> {
+export async function claimForWriting(location: string, create: boolean): Promise<Claim> {
   await refuseIfSealed(location);
   if (create) await makeDirectory(location);
   const dir = await ifExists(realpath(location));
@@ -23,21 +28,22 @@ export async function claimForWriting(location: string, create: boolean): Promis
   const release = claim(dir);
   try {
     if (await isLockedElsewhere(dir)) throw locked(dir, 'another process');
-    await checkContents(dir, create).catch(async () => {
+    const holdsStore = await checkContents(dir, create).catch(async () => {
       // Files come and go under a writer that has opened the store in the meantime.
       if (await isLockedElsewhere(dir)) throw locked(dir, 'another process');
-      await checkContents(dir, create);
+      return checkContents(dir, create);
     });
-    return { dir, release };
+    return { dir, holdsStore, release };
   } catch (error) {
     release();
     throw error;
   }
 }
 
-async function checkContents(dir: string, create: boolean): Promise<void> {
+/** True for a store, and false for a place where one may be made. */
+async function checkContents(dir: string, create: boolean): Promise<boolean> {
   const names = (await ifExists(readdir(dir))) ?? [];
-  if (names.includes('CURRENT')) return checkStore(dir, names);
+  if (names.includes('CURRENT')) return true;
   const others = names.filter((name) => !HARMLESS.test(name));
   // LevelDB would start afresh, and delete the tables.
   refuseRemains(dir, names);
@@ -49,15 +55,5 @@ async function checkContents(dir: string, create: boolean): Promise<void> {
         'Choose an empty or new directory.',
     );
   }
-}
-
-async function checkStore(dir: string, names: readonly string[]): Promise<void> {
-  const manifest = currentManifest(dir);
-  if (!names.includes(manifest)) throw damaged(dir, `${manifest} is missing`);
-  const live = parseManifest(await readFile(join(dir, manifest)), join(dir, manifest));
-  const missing = live.tables.find((name) => !names.includes(name));
-  if (missing) throw damaged(dir, `${missing} is missing`);
-  for (const name of liveLogs(dir, names, live)) {
-    checkLog(await readFile(join(dir, name)), join(dir, name));
-  }
+  return false;
 }

@@ -5,7 +5,6 @@ import { join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { expect } from 'chai';
 import { openInstance } from '../../index.js';
-import { SCRATCH_PREFIX } from '../../mounts/level/lock.js';
 import { head, inTemporaryFolder, ok, ROOT } from './fixtures.js';
 
 describe('cns watch as a process', function () {
@@ -45,8 +44,8 @@ describe('cns watch as a process', function () {
       next: async () => JSON.parse((await lines.next()).value),
       async outcome() {
         const [status] = await exit;
-        const shadows = readdirSync(TMPDIR).filter((name) => name.startsWith(SCRATCH_PREFIX));
-        return { status, stderr, shadows };
+        const leftovers = readdirSync(TMPDIR).filter((name) => name.startsWith('cns-'));
+        return { status, stderr, leftovers };
       },
     };
   }
@@ -67,7 +66,7 @@ describe('cns watch as a process', function () {
       if (n === 250) child.kill('SIGINT');
     }
     await instance.close();
-    expect(await outcome()).to.deep.equal({ status: 130, stderr: '', shadows: [] });
+    expect(await outcome()).to.deep.equal({ status: 130, stderr: '', leftovers: [] });
   });
 
   it('sees cns set and a swap, and ends quietly once its reader has left', async () => {
@@ -81,7 +80,7 @@ describe('cns watch as a process', function () {
 
     child.stdout.destroy();
     await ok('-C prod set /a n=unread');
-    expect(await outcome()).to.deep.equal({ status: 0, stderr: '', shadows: [] });
+    expect(await outcome()).to.deep.equal({ status: 0, stderr: '', leftovers: [] });
   });
 
   it('waits out a broken configuration file, and then catches up', async () => {

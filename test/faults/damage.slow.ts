@@ -1,16 +1,15 @@
 /** Damage to real files. `DAMAGE_STEP=1` cuts the log at every byte, and flips many more. */
-import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { expect } from 'chai';
-import { checkInstance, initInstance, openInstance } from '../../index.js';
+import { checkInstance, cloneInstance, initInstance, sealInstance } from '../../index.js';
 import { useInstances } from '../composite/instance/support.js';
-import { collect, refusal } from '../mounts/level/support.js';
+import { collect, flipped, noise, refusal } from '../mounts/level/support.js';
 import { blobFile, rewriteStorage } from '../transfer/maintenance/support.js';
 
 const STEP = Number(process.env.DAMAGE_STEP ?? 29);
 const READ_ONLY = { readOnly: true };
 
-const textOf = (n) => createHash('shake256', { outputLength: 300 }).update(`${n}`).digest('hex');
+const textOf = (n) => noise(n, 300).toString('hex');
 
 describe('a damaged instance', () => {
   const { at, using } = useInstances();
@@ -19,11 +18,6 @@ describe('a damaged instance', () => {
       .readdirSync(at(name, 'nodes'))
       .filter((file) => file.endsWith(ending))
       .map((file) => at(name, 'nodes', file));
-  const flipped = (bytes, position) => {
-    const copy = Buffer.from(bytes);
-    copy[position] ^= 1 << (position % 8);
-    return copy;
-  };
   beforeEach(() => initInstance(at('prod')));
 
   it('opens at the last whole commit, wherever its log is cut', async () => {
@@ -91,12 +85,64 @@ describe('a damaged instance', () => {
       if (lost !== names && !paths.includes('/')) {
         expect(paths).to.include.members(lost.map((name) => `/${name}`));
       }
-      await refusal(openInstance(at('prod')), 'CORRUPT');
+      const asWriter = async (store) => {
+        await refusal(
+          store.update((root) => root.child('new')),
+          'CORRUPT',
+        );
+        return lostIn(store);
+      };
+      expect((await using('prod', asWriter).catch(unreadable)) ?? names).to.eql(lost);
       losses.push(lost.length);
       position += STEP * (position < table.length - 3000 ? 307 : 11);
     }
     const local = losses.filter((lost) => lost > 0 && lost < names.length / 4);
     expect(local.length).to.be.above(losses.length / 2);
+  });
+
+  it('does the same in a store too large to verify on opening, and in its clone', async () => {
+    const names = Array.from({ length: 4400 }, (_, n) => `n${n}`);
+    const longText = (name) => noise(name, 12_000).toString('base64');
+    for (let from = 0; from < names.length; from += 400) {
+      const add = (root) => (name) => root.child(name).setProperty('t', longText(name));
+      await using('prod', (store) =>
+        store.update((root) => names.slice(from, from + 400).forEach(add(root))),
+      );
+    }
+    await sealInstance(at('prod'));
+    const tables = filesIn('prod', '.ldb');
+    expect(tables.reduce((sum, file) => sum + fs.statSync(file).size, 0)).to.be.above(2 ** 26);
+
+    // The length of a key, which makes LevelDB abort the process when it is below 8.
+    const lostName = 'n1234';
+    const [file, table, position] = tables.flatMap((file) => {
+      const table = fs.readFileSync(file);
+      const text = table.indexOf(longText(lostName).slice(0, 100));
+      return text < 0 ? [] : [[file, table, table.lastIndexOf('\0)', text) + 1] as const];
+    })[0];
+    fs.writeFileSync(file, table.fill(1, position, position + 1));
+    await cloneInstance(at('prod'), at('staging'));
+
+    const readAll = (store) => {
+      for (const name of names) {
+        const read = () => store.getRoot().getChildNode(name).getString('t');
+        if (name === lostName) expect(read).to.throw().with.property('code', 'CORRUPT');
+        else expect(read() === longText(name), name).to.equal(true);
+      }
+    };
+    await using('prod', readAll, READ_ONLY);
+    await using('staging', async (store) => {
+      readAll(store);
+      const large = (root) => root.setProperty('t', noise('large', 6_000_000).toString('base64'));
+      await refusal(store.update(large), 'CORRUPT');
+      readAll(store);
+    });
+    for (const name of ['prod', 'staging']) {
+      const { problems } = await checkInstance(at(name));
+      expect(problems.map(({ code }) => code)).to.have.members(['CORRUPT', 'CORRUPT']);
+      expect(problems[0].path).to.equal(`/${lostName}`);
+      expect(problems[1].message).to.include(file.replace('prod', name));
+    }
   });
 
   it('loses only the revisions that need a damaged journal entry', async () => {

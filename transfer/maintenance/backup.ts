@@ -78,7 +78,7 @@ class Backup {
       // The configuration file is written last, so without it no run has finished.
       const exists = (await findConfigFile(dir)) !== undefined;
       const finished = sealed && exists && (await isSealed(nodes));
-      const storage = await LevelStorage.open(nodes, { readOnly: finished });
+      const storage = await LevelStorage.open(nodes, { readOnly: finished, mustBeSound: true });
       try {
         const blobs = new FileDataStore(join(dir, 'blobs'));
         const earlier = exists ? await Engine.open({ ...SCANNING, storage, blobs }) : undefined;

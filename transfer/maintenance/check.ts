@@ -9,8 +9,7 @@ import type { DataStore } from '../../core/store/data-store.js';
 import type { Engine } from '../../core/store/engine.js';
 import type { Binary } from '../../core/tree/blob.js';
 import { loadConfig, schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
-import { LevelStorage } from '../../mounts/level/level-storage.js';
-import { damagedTables } from '../../mounts/level/table-format.js';
+import { tableFaults } from '../../mounts/level/verification.js';
 import { readPins } from '../../mounts/pins.js';
 import { checkHistory } from './check-history.js';
 import { TreeCheck, type CheckProblem } from './check-trees.js';
@@ -35,12 +34,6 @@ export interface CheckResult {
 
 /** A scan reads each record once, so a cache would only take memory. */
 export const SCANNING = { readOnly: true, freshReplica: true, cacheBytes: 8 * 1024 * 1024 };
-
-/** Keeps LevelDB out of every damaged block, however large the store. */
-const VERIFYING = {
-  scheme: 'file',
-  open: (dir: string) => LevelStorage.open(dir, { readOnly: true, verifyBytes: Infinity }),
-};
 
 /**
  * Reads all that the instance keeps, and the head of each mount's source. It works beside a writer
@@ -97,11 +90,7 @@ async function checkStore(
   hashes: boolean,
   read: (engine: Engine, trees: TreeCheck) => Promise<void>,
 ): Promise<TreeCheck> {
-  const faults: StoreError[] = [];
-  if (schemeOf(config.store) === 'file') {
-    for await (const { fault } of damagedTables(config.store, Infinity)) faults.push(fault);
-  }
-  if (faults.length > 0) parts = { ...parts, storageKinds: [VERIFYING] };
+  const faults = schemeOf(config.store) === 'file' ? await tableFaults(config.store) : [];
   const pass = async (wanted: (id: string) => boolean): Promise<TreeCheck> => {
     const trees = new TreeCheck(async (each) => {
       if (wanted(each.id)) await checkBinary(each, hashes);

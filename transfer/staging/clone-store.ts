@@ -14,7 +14,7 @@ import { JOURNAL, META_KEY, rangeOf, RECORD, SNAPSHOT, writeJson } from '../../c
 import { MemoryDataStore } from '../../core/store/memory-data-store.js';
 import type { Revision } from '../../core/store/revision.js';
 import { spill } from '../../core/store/spill.js';
-import type { StorageWrite } from '../../core/store/storage.js';
+import type { Storage, StorageWrite } from '../../core/store/storage.js';
 import { deltaBetween } from '../../core/tree/delta.js';
 import type { NodeBuilder } from '../../core/tree/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
@@ -37,8 +37,8 @@ export async function linkStore(from: string, dir: string, at?: string): Promise
   const to = join(dir, 'nodes');
   // An instance that is just a configuration file has no store yet, and is given none.
   const names = (await ifExists(readdir(from))) ?? [];
-  if (names.length > 0) await cloneStore(from, to);
-  return forkStore(to, at);
+  if (names.length === 0) return forkStore(await LevelStorage.open(to), at);
+  return cloneStore(from, to, (storage) => forkStore(storage, at));
 }
 
 /** As `linkStore`, for a store that has no tables to share, such as a cluster's. */
@@ -59,15 +59,13 @@ export async function copyStore(from: Engine, dir: string, at: string): Promise<
       }
     }
     await storage.write(batch, true);
+    return await forkStore(storage, at);
   } finally {
     await storage.close();
   }
-  return forkStore(to, at);
 }
 
-async function forkStore(to: string, at?: string): Promise<Synced> {
-  // Verifying would make a clone cost its size. The first open of the clone does it.
-  const storage = await LevelStorage.open(to, { verifyBytes: 0 });
+async function forkStore(storage: Storage, at?: string): Promise<Synced> {
   const engine = await Engine.open({ storage, blobs: new MemoryDataStore() });
   try {
     const { id, root, mounts, indexes } = await engine.revision(at ?? engine.head.id);

@@ -1,16 +1,10 @@
 import { expect } from 'chai';
 import * as fs from 'node:fs';
-import { tmpdir } from 'node:os';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { openInstance } from '../../../composite/instance.js';
-import { SCRATCH_PREFIX } from '../../../mounts/level/lock.js';
-import { refusal } from '../../mounts/level/support.js';
+import { openFilesIn, refusal } from '../../mounts/level/support.js';
 import { mountsYaml, originsOf, useInstances } from './support.js';
 
-const shadows = () =>
-  fs
-    .readdirSync(tmpdir())
-    .filter((name) => name.startsWith(SCRATCH_PREFIX) && name.includes(`-${process.pid}-`)).length;
 const handles = () => fs.readdirSync('/dev/fd').length;
 
 async function until(condition) {
@@ -21,15 +15,17 @@ async function until(condition) {
 describe('live mounts', () => {
   const { at, using, release, configure, show } = useInstances();
   const yaml = (source) => mountsYaml(['code', source, '/apps']);
+  const openReleases = () =>
+    new Set(openFilesIn(at()).flatMap((file) => /^v\d+/.exec(file) ?? [])).size;
 
   beforeEach(async () => {
     for (const name of ['v0', 'v1']) await release(name, 'apps');
     configure('prod', yaml('v0'));
   });
 
-  it('leak no file handle or shadow in 200 swaps among 12 releases', async () => {
+  it('leak no file handle in 200 swaps among 12 releases', async () => {
     for (let i = 2; i < 12; i++) await release(`v${i}`, 'apps');
-    const closed = [handles(), shadows()];
+    const closed = handles();
     await using('prod', async (store, instance) => {
       const first = store.getRoot().revision;
       let full;
@@ -37,17 +33,15 @@ describe('live mounts', () => {
         await instance.swapMount('code', at(`v${i % 12}`));
         expect(originsOf(store.getRoot())).to.deep.equal({ apps: `v${i % 12}` });
         if (i === 12) full = handles();
-        if (i >= 12) expect(shadows()).to.equal(closed[1] + 9);
+        if (i >= 12) expect(openReleases()).to.equal(9);
       }
       expect(handles()).to.be.at.most(full);
       expect(originsOf(await store.getRootAt(first))).to.deep.equal({ apps: 'v0' });
     });
-    expect(handles()).to.be.at.most(closed[0]);
-    expect(shadows()).to.equal(closed[1]);
+    expect(handles()).to.be.at.most(closed);
   });
 
   it('leave file and history agreeing, and nothing open, whenever close comes', async () => {
-    const before = shadows();
     for (let delay = 0; delay < 30; delay++) {
       const instance = await openInstance(at('prod'));
       let expected = originsOf(instance.store.getRoot()).apps;
@@ -59,7 +53,7 @@ describe('live mounts', () => {
       );
       await (delay === 0 ? setImmediate() : setTimeout(delay * 2));
       await instance.close();
-      expect(shadows()).to.equal(before);
+      expect(openFilesIn(at())).to.deep.equal([]);
       for (const outcome of await Promise.all(swaps)) {
         expect(outcome).to.be.oneOf(['v0', 'v1', 'STORE_CLOSED']);
       }

@@ -2,8 +2,8 @@ import { expect } from 'chai';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { logOf, logRecords } from '../../../mounts/level/format/log.js';
 import { LevelStorage } from '../../../mounts/level/level-storage.js';
-import { checkLog, logRecords } from '../../../mounts/level/log-format.js';
 import { cloneStore } from '../../../mounts/level/snapshot.js';
 import { collect, fingerprint, refusal, useFolder, useProcesses } from './support.js';
 
@@ -154,7 +154,7 @@ describe('LevelStorage', () => {
       for (let bit = 0; bit < log.length * 8; bit++) {
         const flipped = Buffer.from(log);
         flipped[bit >> 3] ^= 1 << (bit & 7);
-        expect(() => checkLog(flipped, 'log'), `bit ${bit}`).to.throw('damaged');
+        expect(() => [...logRecords(flipped, 'log')], `bit ${bit}`).to.throw('damaged');
       }
     });
 
@@ -195,7 +195,11 @@ describe('LevelStorage', () => {
       }
       const before = fingerprint(at('db'));
 
-      expect(await keysOf(await open({ readOnly: true }))).to.deep.equal(['old', 'young']);
+      await cloneStore(at('db'), at('copy'), async () => undefined);
+      const copy = await open({}, at('copy'));
+      await copy.compact();
+
+      expect(await keysOf(copy)).to.deep.equal(['old', 'young']);
       expect(fingerprint(at('db'))).to.deep.equal(before);
     });
 
@@ -205,7 +209,7 @@ describe('LevelStorage', () => {
       await (await withTable()).close();
       const far = fs.mkdtempSync('/dev/shm/cns-test-');
       try {
-        await cloneStore(at('db'), join(far, 'db'));
+        await cloneStore(at('db'), join(far, 'db'), async () => undefined);
         fs.rmSync(at('db'), { recursive: true });
         const reader = await open({ readOnly: true }, join(far, 'db'));
         fs.rmSync(join(far, 'db'), { recursive: true });
@@ -215,31 +219,41 @@ describe('LevelStorage', () => {
       }
     });
 
-    it('keeps shadows private, removes them at exit, and sweeps only the abandoned', async () => {
+    it('needs no temporary folder', async () => {
       await withLog();
-      fs.mkdirSync(at('tmp'));
-      const shadows = () => fs.readdirSync(at('tmp')).filter((name) => name.startsWith('cns-'));
-      const read = async () => {
-        const reader = start('hold', [at('db'), 'read'], { env: { TMPDIR: at('tmp') } });
-        expect(await reader.next()).to.equal('open');
-        return reader;
-      };
-      const killed = await read();
-      const [abandoned] = shadows();
-      const living = await read();
-      await killed.kill();
-      expect(shadows()).to.have.length(2);
-      for (const name of shadows()) {
-        expect(fs.statSync(at('tmp', name)).mode & 0o777).to.equal(0o700);
-        fs.utimesSync(at('tmp', name), 0, 0);
+      const reader = start('hold', [at('db'), 'read'], {
+        env: { TMPDIR: at('db', 'CURRENT'), TSX_DISABLE_CACHE: '1' },
+      });
+      expect(await reader.next()).to.equal('open');
+    });
+  });
+
+  inSuite('copied', () => {
+    it('gives LevelDB the edits as newer than all that the source had', async () => {
+      await withTable();
+      const large = randomBytes(100_000);
+      const writes = [{ key: bytes('young') }, { key: bytes('old'), value: large }];
+      await cloneStore(at('db'), at('copy'), (storage) => storage.write(writes, true));
+
+      const copy = await open({}, at('copy'));
+      await copy.compact();
+      expect(await keysOf(copy)).to.deep.equal(['old']);
+      expect(copy.get(bytes('old')).equals(large)).to.equal(true);
+    });
+
+    it('writes a record that ends anywhere near the end of a log block', () => {
+      for (let length = 32_750; length < 32_780; length++) {
+        const record = randomBytes(length);
+        const read = [...logRecords(logOf(record), 'log')];
+        expect(read.map((each) => each.equals(record))).to.deep.equal([true]);
       }
+    });
 
-      const sweeper = await read();
-
-      expect(shadows()).to.have.length(2).and.not.include(abandoned);
-      for (const reader of [living, sweeper]) reader.send('exit');
-      await Promise.all([living.closed, sweeper.closed]);
-      expect(shadows()).to.deep.equal([]);
+    it('leaves nothing if the edit fails', async () => {
+      await withTable();
+      const failing = (storage) => put(storage, 'a', 'b').then(() => open());
+      await refusal(cloneStore(at('db'), at('copy'), failing), 'STORE_LOCKED');
+      expect(fs.readdirSync(at())).to.deep.equal(['db']);
     });
   });
 });

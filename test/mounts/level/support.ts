@@ -5,7 +5,7 @@ import { createHash } from 'node:crypto';
 import { on, once } from 'node:events';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 /** Gives each test of the enclosing suite a new folder. The result resolves paths in it. */
@@ -35,6 +35,31 @@ export function fingerprint(dir) {
       : createHash('sha256').update(fs.readFileSync(file)).digest('hex');
   const names = fs.readdirSync(dir, { recursive: true, encoding: 'utf8' });
   return Object.fromEntries(names.map((name) => [name, describe(join(dir, name))]));
+}
+
+/** The files below `dir` that this process has open, relative to it. */
+export function openFilesIn(dir) {
+  return fs.readdirSync('/dev/fd').flatMap((fd) => {
+    try {
+      const file = fs.readlinkSync(`/dev/fd/${fd}`);
+      return file.startsWith(`${dir}/`) ? [relative(dir, file)] : [];
+    } catch {
+      // It was the descriptor of the listing.
+      return [];
+    }
+  });
+}
+
+/** A copy of `bytes` with one bit changed. */
+export function flipped(bytes, position) {
+  const copy = Buffer.from(bytes);
+  copy[position] ^= 1 << (position % 8);
+  return copy;
+}
+
+/** Bytes that do not compress, and are the same for the same seed. */
+export function noise(seed, outputLength) {
+  return createHash('shake256', { outputLength }).update(`${seed}`).digest();
 }
 
 export async function refusal(promise, code) {

@@ -1,11 +1,12 @@
 /**
- * Reads LevelDB's log format, which its manifest shares. LevelDB itself drops a damaged record
+ * LevelDB's log format, which its manifest shares. LevelDB itself drops a damaged record
  * without a word, and the commits in it too.
  *
  * A file is a run of 32 KiB blocks. A record is split into fragments that never cross a block,
  * each behind a header: masked CRC-32C (4 bytes), length (2), type (1).
  */
-import { damaged } from './errors.js';
+import { damaged } from '../errors.js';
+import { checksumOf, isChecksumOfPrefix } from './checksum.js';
 
 const BLOCK_BYTES = 32 * 1024;
 const HEADER_BYTES = 7;
@@ -14,12 +15,6 @@ const [FULL, FIRST, MIDDLE, LAST] = [1, 2, 3, 4];
 const SECTOR_BYTES = 512;
 /** Fewer zeros than this at the end of a file could well be a record's own. */
 const MIN_UNWRITTEN_BYTES = 16;
-
-const CRC_TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
-  let crc = byte;
-  for (let bit = 0; bit < 8; bit++) crc = crc & 1 ? (crc >>> 1) ^ 0x82f63b78 : crc >>> 1;
-  return crc;
-});
 
 /**
  * The whole records of a file. A cut tail is what a crash or a live writer leaves, and is ignored.
@@ -38,10 +33,20 @@ export function* logRecords(bytes: Buffer, file: string): Iterable<Buffer> {
   }
 }
 
-/** @throws CORRUPT unless LevelDB would replay every whole record of the file. */
-export function checkLog(bytes: Buffer, file: string): void {
-  const records = logRecords(bytes, file)[Symbol.iterator]();
-  while (!records.next().done);
+/** A log that holds one record. */
+export function logOf(record: Buffer): Buffer {
+  const room = BLOCK_BYTES - HEADER_BYTES;
+  const parts: Buffer[] = [];
+  for (let at = 0; at < record.length; at += room) {
+    const payload = record.subarray(at, at + room);
+    const isLast = at + room >= record.length;
+    const fragment = Buffer.concat([Buffer.alloc(HEADER_BYTES), payload]);
+    fragment.writeUInt16LE(payload.length, 4);
+    fragment[TYPE_OFFSET] = at === 0 ? (isLast ? FULL : FIRST) : isLast ? LAST : MIDDLE;
+    fragment.writeUInt32LE(checksumOf(fragment, TYPE_OFFSET, fragment.length));
+    parts.push(fragment);
+  }
+  return Buffer.concat(parts);
 }
 
 function* fragments(
@@ -66,7 +71,10 @@ function* fragments(
 }
 
 function isCutTail(bytes: Buffer, offset: number, end: number): boolean {
-  if (end > bytes.length) return !matchesShorterLength(bytes, offset);
+  if (end > bytes.length) {
+    // The checksum does not cover the length, and a damaged length can point past the file's end.
+    return !isChecksumOfPrefix(bytes.readUInt32LE(offset), bytes, offset + TYPE_OFFSET);
+  }
   // After a power cut a file can have its new size, with zeros in the sectors never written.
   const zeros = bytes.findLastIndex((byte) => byte !== 0) + 1;
   const unwritten = Math.ceil(zeros / SECTOR_BYTES) * SECTOR_BYTES;
@@ -75,30 +83,4 @@ function isCutTail(bytes: Buffer, offset: number, end: number): boolean {
 
 function checksumMatches(bytes: Buffer, offset: number, end: number): boolean {
   return checksumOf(bytes, offset + TYPE_OFFSET, end) === bytes.readUInt32LE(offset);
-}
-
-/** The masked CRC-32C, which tables use too. */
-export function checksumOf(bytes: Buffer, start: number, end: number): number {
-  let crc = -1;
-  for (let at = start; at < end; at++) crc = extend(crc, bytes[at]);
-  return mask(crc);
-}
-
-/** The checksum does not cover the length, and a damaged length can point past the file's end. */
-function matchesShorterLength(bytes: Buffer, offset: number): boolean {
-  const stored = bytes.readUInt32LE(offset);
-  let crc = -1;
-  for (let at = offset + TYPE_OFFSET; at < bytes.length; at++) {
-    crc = extend(crc, bytes[at]);
-    if (mask(crc) === stored) return true;
-  }
-  return false;
-}
-
-function extend(crc: number, byte: number): number {
-  return CRC_TABLE[(crc ^ byte) & 0xff] ^ (crc >>> 8);
-}
-
-function mask(crc: number): number {
-  return (((~crc >>> 15) | (~crc << 17)) + 0xa282ead8) >>> 0;
 }
