@@ -111,10 +111,13 @@ export class LevelDatabase implements Storage {
     });
   }
 
-  async close(): Promise<void> {
+  /** @param settle waits for the compaction under way, which closing would otherwise cut short. */
+  async close(settle = false): Promise<void> {
     try {
       // An empty range only flushes the log and waits for the compaction under way.
-      if (this.wouldOpenSlowly()) await this.db.compactRange(BEFORE_ALL_KEYS, BEFORE_ALL_KEYS);
+      if (!this.failure && (settle || this.wouldOpenSlowly())) {
+        await this.db.compactRange(BEFORE_ALL_KEYS, BEFORE_ALL_KEYS);
+      }
       await this.db.close();
     } catch (error) {
       throw fromLevel(this.location, error, 'write');
@@ -132,7 +135,6 @@ export class LevelDatabase implements Storage {
   }
 
   private wouldOpenSlowly(): boolean {
-    if (this.failure) return false;
     const youngTables = Number(this.db.getProperty('leveldb.num-files-at-level0'));
     return this.bytesWritten > MAX_LEFT_LOG_BYTES || youngTables > MAX_LEFT_YOUNG_TABLES;
   }

@@ -44,6 +44,8 @@ export class LevelStorage implements Storage {
   private verifying: Promise<void> | undefined = undefined;
   /** The bytes that may still be written before `verifying` has to end. */
   private room = 0;
+  /** Short runs would each verify all of such a store, and never end the compaction that it needs. */
+  private wasOverfull = false;
   private refusal: StoreError | undefined = undefined;
   private readonly stop = new AbortController();
   private closing: Promise<void> | undefined = undefined;
@@ -101,7 +103,9 @@ export class LevelStorage implements Storage {
       const files = await holdLiveFiles(dir);
       const { tables } = files.manifest;
       this.room = files.batches.reduce((room, { length }) => room - length, roomFor(tables));
-      isWhole = mustBeSound || this.room <= 0 || sizeOf(tables) <= verifyBytes;
+      const isLarge = sizeOf(tables) > verifyBytes;
+      this.wasOverfull = isLarge && this.room <= 0;
+      isWhole = mustBeSound || !isLarge || this.wasOverfull;
       verified = files.tables.filter(({ info }) => isWhole || isYoung(info));
       const fault = await firstFault(verified);
       if (fault) {
@@ -149,7 +153,8 @@ export class LevelStorage implements Storage {
     await this.verifying;
     this.view?.close();
     try {
-      await (this.database ?? this.lock)?.close();
+      await this.database?.close(this.wasOverfull);
+      await this.lock?.close();
     } finally {
       this.claim?.release();
     }

@@ -134,6 +134,14 @@ describe('verifying tables', () => {
     await expectReadsOnly();
   });
 
+  it('lets that compaction end, so that later opens verify less', async () => {
+    await using((storage) => storage.write([entry(0), entry(999, 11 * MIB)], true));
+    const room = async () => roomFor((await liveTables()).map(({ info }) => info));
+    expect(await room()).to.be.below(0);
+    for (let run = 0; run < 8; run++) await using((storage) => storage.write([entry(0)], true));
+    expect(await room()).to.be.above(0);
+  });
+
   it('refuses a damaged store to a writer that needs a sound one', async () => {
     await damage(2);
     await refusal(LevelStorage.open(at('db'), { verifyBytes: 0, mustBeSound: true }), 'CORRUPT');
