@@ -14,7 +14,7 @@ import { LevelDatabase } from './level-database.js';
 import { LevelView } from './level-view.js';
 import { holdLiveFiles, type LiveFiles } from './live-files.js';
 import { holdLock, type Lock } from './lock.js';
-import { firstFault, isYoung, roomFor, sizeOf } from './verification.js';
+import { firstFault, isYoung, roomIn, sizeOf } from './verification.js';
 import { claimForWriting, type Claim } from './writable-directory.js';
 
 export interface LevelStorageOptions {
@@ -101,10 +101,8 @@ export class LevelStorage implements Storage {
     let isWhole = true;
     if (holdsStore) {
       const files = await holdLiveFiles(dir);
-      const { tables } = files.manifest;
-      this.room = files.batches.reduce((room, { length }) => room - length, roomFor(tables));
-      const isLarge = sizeOf(tables) > verifyBytes;
-      this.wasOverfull = isLarge && this.room <= 0;
+      const isLarge = sizeOf(files.manifest.tables) > verifyBytes;
+      this.wasOverfull = isLarge && roomIn(files) <= 0;
       isWhole = mustBeSound || !isLarge || this.wasOverfull;
       verified = files.tables.filter(({ info }) => isWhole || isYoung(info));
       const fault = await firstFault(verified);
@@ -125,6 +123,7 @@ export class LevelStorage implements Storage {
 
   private async verifyRest(files: LiveFiles, verified: readonly Table[]): Promise<void> {
     this.view = new LevelView(this.location, files);
+    this.room = roomIn(files);
     const rest = files.tables.filter(({ file }) => !verified.some((each) => each.file === file));
     const fault = await firstFault(rest, this.stop.signal);
     if (this.stop.signal.aborted) return;

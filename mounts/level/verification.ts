@@ -10,7 +10,7 @@ import { readFailure } from '../../blobs/durable-files.js';
 import type { StoreError } from '../../core/errors.js';
 import type { TableInfo } from './format/manifest.js';
 import type { Table } from './format/table.js';
-import { holdLiveFiles } from './live-files.js';
+import { holdLiveFiles, type LiveFiles } from './live-files.js';
 
 /** The last level, 6, has no limit. */
 const LEVEL_LIMITS = [1, 2, 3, 4, 5].map((level) => ({ level, limit: 10 ** level * 2 ** 20 }));
@@ -26,6 +26,11 @@ export function roomFor(tables: readonly TableInfo[]): number {
   const bytesAt = (level: number): number => sizeOf(tables.filter((it) => it.level === level));
   const spare = Math.min(...LEVEL_LIMITS.map(({ level, limit }) => limit - bytesAt(level)));
   return spare / GROWTH - bytesAt(0);
+}
+
+/** How much of that room the logs have left. */
+export function roomIn({ manifest, batches }: LiveFiles): number {
+  return batches.reduce((room, { length }) => room - length, roomFor(manifest.tables));
 }
 
 export function sizeOf(tables: readonly TableInfo[]): number {
