@@ -75,6 +75,10 @@ function pathsOf(
 ): string[] | undefined {
   const paths: unknown = options[option] ?? [];
   if (!isStrings(paths)) throw refusal(option, 'a list of absolute paths');
+  // A list that came out empty must not pass for "everything".
+  if (option === 'includePaths' && options[option]?.length === 0) {
+    throw refusal(option, 'at least one path, or leave it out to take everything');
+  }
   return paths.length > 0 ? [...new Set(paths.map(normalizePath))] : undefined;
 }
 

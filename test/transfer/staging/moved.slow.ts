@@ -75,6 +75,11 @@ describe('a clone or a source that is moved, copied or named by mistake', functi
     expect(fingerprint(at())).to.eql(before);
   });
 
+  it('does not take an empty list of included paths for everything', async () => {
+    await refusal(fork({ secret: {} }, { includePaths: [] }), 'INVALID_ARGUMENT');
+    expect(fs.existsSync(at('staging'))).to.equal(false);
+  });
+
   it('refuses a sealed source in a dry run too', async () => {
     await create('prod', {});
     await sealInstance(at('prod'));
