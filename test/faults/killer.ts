@@ -53,6 +53,8 @@ export class Killer {
       format: 'cjs',
       external: ['level'],
       supported: { 'dynamic-import': false },
+      // Only the console's code uses it, and no worker serves the console.
+      logOverride: { 'empty-import-meta': 'silent' },
     });
     writeFileSync(join(dir, 'launch.cjs'), LAUNCHER);
     return new Killer(dir);
