@@ -27,6 +27,8 @@ async function bundleCommand() {
     platform: 'node',
     target: 'node20',
     mainFields: ['module', 'main'],
+    // Under Node, RxJS resolves to CommonJS, from which unused operators cannot be left out.
+    alias: { rxjs: './node_modules/rxjs/dist/esm/index.js' },
     // Native code finds its binary by its own path. Optional peers are the user's to install.
     external: ['level', 'pg', '@aws-sdk/*'],
     // Bundled CommonJS packages still require Node's own modules.
