@@ -56,17 +56,18 @@ describe('LevelNodeStore', () => {
   it('serves one write-protected release to three processes at once, unchanged', async () => {
     const names = ['a', 'b', 'c'];
     await releaseMountedIn(...names);
-    setModes(at(), 0o777, 0o666);
     setModes(at('v1'), 0o555, 0o444);
     const before = fingerprint(at('v1'));
 
-    const readers = names.map((name) => start('read-mount', [at(name)]));
+    const readers = names.map((name) =>
+      start('read-mount', [at(name), at('v1')], { obeysModes: true }),
+    );
     for (const reader of readers) expect(await reader.next()).to.equal('open');
     for (const reader of readers) reader.send('read');
 
     for (const reader of readers) {
       const seen = await reader.next();
-      expect(seen.uid).not.to.equal(0);
+      expect(seen.refused).to.equal('EACCES');
       expect(seen.titles).to.have.members(titles);
       expect(seen.script).to.equal('alert(1)');
     }

@@ -82,13 +82,18 @@ export function useProcesses() {
   const started: any[] = [];
   afterEach(() => Promise.all(started.splice(0).map((child) => child.kill())));
 
-  return (script, args, { env = {}, fileSizeBlocks = 0 } = {}) => {
+  return (script, args, { env = {}, fileSizeBlocks = 0, obeysModes = false } = {}) => {
     const file = fileURLToPath(new URL(`processes/${script}.ts`, import.meta.url));
     const node = [process.execPath, '--import', 'tsx', file, ...args];
     const limit = fileSizeBlocks
       ? ['sh', '-c', `ulimit -f ${fileSizeBlocks}; exec "$@"`, 'sh']
       : [];
-    const [command, ...rest] = [...limit, ...node];
+    // Root ignores file modes through this capability. Another user might not reach the checkout.
+    const modes =
+      obeysModes && process.getuid!() === 0
+        ? ['setpriv', '--bounding-set=-dac_override', '--inh-caps=-dac_override']
+        : [];
+    const [command, ...rest] = [...modes, ...limit, ...node];
     const child = spawn(command, rest, {
       env: { ...process.env, ...env },
       stdio: ['ignore', 'inherit', 'inherit', 'ipc'],

@@ -1,15 +1,10 @@
-/** Opens an instance as an ordinary user, waits for a message, then reads its mount and commits. */
+/** Opens an instance, waits for a message, then reads its mount and commits. */
+import { writeFile } from 'node:fs/promises';
+import { join } from 'node:path';
 import { openInstance } from '../../../../composite/instance.js';
 
-const NOBODY = 65534;
-const dir = process.argv[2];
-if (process.getuid!() === 0) {
-  // Loads what is imported on demand, as the checkout may be closed to the other user.
-  await (await openInstance(dir, { readOnly: true })).close();
-  process.setgroups!([]);
-  process.setgid!(NOBODY);
-  process.setuid!(NOBODY);
-}
+const [dir, release] = process.argv.slice(2);
+const refused = await writeFile(join(release, 'probe'), '').catch(({ code }) => code);
 const instance = await openInstance(dir);
 process.once('message', async () => {
   const apps = instance.store.getRoot().getChildNode('apps');
@@ -17,6 +12,6 @@ process.once('message', async () => {
   const script = String(await apps.getProperty('script')!.getValue('Binary').bytes());
   await instance.store.update((root) => root.child('content'));
   await instance.close();
-  process.send!({ uid: process.getuid!(), titles, script }, () => process.disconnect());
+  process.send!({ refused, titles, script }, () => process.disconnect());
 });
 process.send!('open');
