@@ -3,13 +3,12 @@
  * `replica/1`, … that no other has open, so a restart fetches only what it missed.
  */
 import { readdir, realpath, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { hasCode } from '../core/errors.js';
 import type { Storage } from '../core/store/storage.js';
 import { LevelStorage } from './level/level-storage.js';
 import { whileLocked } from './level/lock.js';
-import { makeScratch, removeScratch, sweepScratch } from './scratch-directory.js';
+import { makeTemporary, removeScratch } from './scratch-directory.js';
 
 const FOLDER = 'replica';
 /** Further processes get a temporary replica. */
@@ -44,8 +43,7 @@ export async function emptyReplica(location: string): Promise<void> {
 }
 
 export async function temporaryReplica(): Promise<Storage> {
-  await sweepScratch(tmpdir(), SCRATCH_PREFIX);
-  const dir = await makeScratch(tmpdir(), SCRATCH_PREFIX);
+  const dir = await makeTemporary(SCRATCH_PREFIX);
   const level = await LevelStorage.open(dir).catch(async (error: unknown) => {
     await removeScratch(dir);
     throw error;

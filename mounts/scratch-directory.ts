@@ -2,8 +2,8 @@
 import { createHash } from 'node:crypto';
 import { readlinkSync, rmSync } from 'node:fs';
 import { lstat, mkdtemp, readdir } from 'node:fs/promises';
-import { hostname } from 'node:os';
-import { join } from 'node:path';
+import { hostname, tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
 import { discard, writeFailure } from '../blobs/durable-files.js';
 import { hasCode } from '../core/errors.js';
 
@@ -15,7 +15,37 @@ const processSpace = createHash('sha256')
   .digest('hex')
   .slice(0, 8);
 
+/** A container with a read-only root usually still has the last. */
+const SPARE_FOLDERS = process.platform === 'win32' ? [] : ['/tmp', '/var/tmp', '/dev/shm'];
+
 const inUse = new Set<string>();
+const swept = new Set<string>();
+
+interface TemporaryOptions {
+  /** Where to make it if the system has no folder that can be written. */
+  readonly lastResort?: string;
+  /** Folders with a longer path are passed over. */
+  readonly maxParentBytes?: number;
+}
+
+/** A scratch directory in the first of the system's temporary folders that takes one. */
+export async function makeTemporary(
+  prefix: string,
+  { lastResort, maxParentBytes = Infinity }: TemporaryOptions = {},
+): Promise<string> {
+  const parents = [resolve(tmpdir()), ...SPARE_FOLDERS, ...(lastResort ? [lastResort] : [])];
+  let failure: unknown;
+  for (const parent of parents.filter((each) => Buffer.byteLength(each) <= maxParentBytes)) {
+    if (!swept.has(join(parent, prefix))) await sweepScratch(parent, prefix);
+    swept.add(join(parent, prefix));
+    try {
+      return await makeScratch(parent, prefix);
+    } catch (error) {
+      failure ??= error;
+    }
+  }
+  throw writeFailure(tmpdir(), failure ?? 'its path is too long');
+}
 
 /** Only its owner can enter it. It is removed at exit, if `removeScratch` has not been called. */
 export async function makeScratch(parent: string, prefix: string): Promise<string> {

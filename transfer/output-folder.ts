@@ -3,6 +3,7 @@ import { createHash, randomBytes } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
+import { makeDirectory, syncDirectory, syncFile } from '../blobs/durable-files.js';
 import { hasCode, StoreError } from '../core/errors.js';
 import type { Blob } from '../core/tree/property-state.js';
 
@@ -14,6 +15,7 @@ export interface OutputFile {
 
 /** Holds a digest of all the other files, which tells an untouched export from any other folder. */
 const RECEIPT = 'META-INF/cns-export.txt';
+const SYNCED_AT_ONCE = 32;
 
 export async function writeFolder(out: string, files: AsyncIterable<OutputFile>): Promise<void> {
   const existing = await fs.realpath(out).catch((error: unknown) => {
@@ -23,8 +25,13 @@ export async function writeFolder(out: string, files: AsyncIterable<OutputFile>)
   const target = existing ?? resolve(out);
   const temporary = join(dirname(target), `.export-${randomBytes(8).toString('hex')}.tmp`);
   try {
+    await makeDirectory(dirname(target));
     await fill(temporary, files);
-    if (!existing) return await fs.rename(temporary, target);
+    await syncTree(temporary);
+    if (!existing) {
+      await fs.rename(temporary, target);
+      return await syncDirectory(dirname(target));
+    }
     await fs.chmod(temporary, (await fs.stat(target)).mode & 0o7777);
     // The export may have taken long.
     await checkReplaceable(target, out);
@@ -48,6 +55,19 @@ async function fill(dir: string, files: AsyncIterable<OutputFile>): Promise<void
   await write({ path: RECEIPT, content: `${digest.toString(16)}\n` });
 }
 
+/** Many at a time, so that they share the file system's commits. */
+async function syncTree(dir: string): Promise<void> {
+  const entries = await fs.readdir(dir, { recursive: true, withFileTypes: true });
+  for (let at = 0; at < entries.length; at += SYNCED_AT_ONCE) {
+    const syncs = entries.slice(at, at + SYNCED_AT_ONCE).map((entry) => {
+      const sync = entry.isDirectory() ? syncDirectory : syncFile;
+      return sync(join(entry.parentPath, entry.name));
+    });
+    await Promise.all(syncs);
+  }
+  await syncDirectory(dir);
+}
+
 async function swap(fresh: string, target: string): Promise<void> {
   const old = `${fresh}.old`;
   await fs.rename(target, old);
@@ -57,6 +77,7 @@ async function swap(fresh: string, target: string): Promise<void> {
     await fs.rename(old, target);
     throw error;
   }
+  await syncDirectory(dirname(target));
   await fs.rm(old, { recursive: true });
 }
 

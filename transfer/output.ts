@@ -1,8 +1,9 @@
 /** Where an export's text goes. */
 import { randomBytes } from 'node:crypto';
-import { mkdir, open, realpath, rename, rm, stat } from 'node:fs/promises';
+import { open, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Writable } from 'node:stream';
+import { makeDirectory, syncDirectory } from '../blobs/durable-files.js';
 import { hasCode } from '../core/errors.js';
 
 /** Resolves once the text is taken, so that a slow destination slows the writer. */
@@ -45,7 +46,7 @@ export async function withOutputFile<T>(
     return produce((text) => handle.writeFile(text), false).finally(() => handle.close());
   }
   const target = existing ? await realpath(file) : file;
-  await mkdir(dirname(target), { recursive: true });
+  await makeDirectory(dirname(target));
   const temporary = join(dirname(target), `.export-${randomBytes(8).toString('hex')}.tmp`);
   const handle = await open(temporary, 'wx');
   try {
@@ -54,6 +55,7 @@ export async function withOutputFile<T>(
     await handle.sync();
     await handle.close();
     await rename(temporary, target);
+    await syncDirectory(dirname(target));
     return result;
   } catch (error) {
     await handle.close();

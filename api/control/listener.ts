@@ -5,10 +5,10 @@
 import { randomBytes, randomUUID, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
-import { tmpdir } from 'node:os';
-import { join, resolve } from 'node:path';
+import { join } from 'node:path';
 import { debuglog } from 'node:util';
-import { makeScratch, removeScratch, sweepScratch } from '../../mounts/scratch-directory.js';
+import { messageOf } from '../../core/errors.js';
+import { makeTemporary, removeScratch } from '../../mounts/scratch-directory.js';
 import { removeAddress, writeAddress } from './address.js';
 import { Wire, type Request } from './wire.js';
 
@@ -22,14 +22,24 @@ export interface Listener {
   close(): Promise<void>;
 }
 
-/** Hands requests to `handle` one at a time, in the order of their arrival. */
+/**
+ * Hands requests to `handle` one at a time, in the order of their arrival. With no temporary folder
+ * it only warns: a socket in the instance would make copying the instance fail.
+ */
 export async function listenToOwner(
   dir: string,
   handle: (request: Request, wire: Wire) => Promise<void>,
 ): Promise<Listener> {
-  const parent = Buffer.byteLength(resolve(tmpdir())) > MAX_PARENT_BYTES ? '/tmp' : tmpdir();
-  await sweepScratch(parent, PREFIX);
-  const folder = await makeScratch(resolve(parent), PREFIX);
+  let folder: string;
+  try {
+    folder = await makeTemporary(PREFIX, { maxParentBytes: MAX_PARENT_BYTES });
+  } catch (error) {
+    const message =
+      `Commands cannot write to ${dir} beside this server, which has no temporary folder for ` +
+      `its socket. Set TMPDIR to one. ${messageOf(error)}`;
+    process.emitWarning(message, { code: 'NO_CONTROL_SOCKET' });
+    return { close: async () => undefined };
+  }
   const socket =
     process.platform === 'win32' ? `\\\\.\\pipe\\${PREFIX}${randomUUID()}` : join(folder, 's');
   const address = { dir, socket, token: randomBytes(32).toString('hex') };

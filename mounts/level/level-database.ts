@@ -1,4 +1,5 @@
 /** LevelDB itself, open for writing. It takes the bytes of its tables on trust. */
+import { statSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { Level } from 'level';
@@ -39,6 +40,8 @@ export class LevelDatabase implements Storage {
   private bytesWritten = 0;
   private hasUnsyncedWrites = false;
   private failure?: StoreError;
+  /** The newest log whose name is durable, and its size after the last write. */
+  private log = { file: '', size: 0 };
 
   private constructor(
     readonly location: string,
@@ -65,9 +68,9 @@ export class LevelDatabase implements Storage {
       await db.open();
       // Only now, with the lock held, can no seal come in between.
       await refuseIfSealed(location);
-      // LevelDB renames CURRENT without this.
-      await syncDirectory(dir);
-      return new LevelDatabase(location, dir, db);
+      const database = new LevelDatabase(location, dir, db);
+      await database.syncNames();
+      return database;
     } catch (error) {
       await db.close();
       throw error;
@@ -89,6 +92,7 @@ export class LevelDatabase implements Storage {
       this.hasUnsyncedWrites = !sync;
       for (const { key, value } of writes) this.bytesWritten += key.length + (value?.length ?? 0);
       await this.send(writes, sync);
+      if (!this.hasLogGrown()) await this.syncNames();
     } catch (error) {
       throw this.fail(error);
     }
@@ -132,6 +136,22 @@ export class LevelDatabase implements Storage {
       value ? { type: 'put' as const, key, value } : { type: 'del' as const, key },
     );
     return this.db.batch(batch, sync ? SYNCED : UNSYNCED);
+  }
+
+  /** If not, the last write went to a new log. */
+  private hasLogGrown(): boolean {
+    const { file, size } = this.log;
+    this.log.size = statSync(file, { throwIfNoEntry: false })?.size ?? 0;
+    return this.log.size > size;
+  }
+
+  /** LevelDB starts a log, and renames CURRENT, without syncing the directory. */
+  private async syncNames(): Promise<void> {
+    const logs = (await readdir(this.dir)).filter(isLog);
+    const newest = logs.reduce((a, b) => (parseInt(a) > parseInt(b) ? a : b));
+    this.log = { file: join(this.dir, newest), size: 0 };
+    this.hasLogGrown();
+    await syncDirectory(this.dir);
   }
 
   private wouldOpenSlowly(): boolean {

@@ -1,17 +1,16 @@
 /**
- * Guards LevelDB's `LOCK`. It is a POSIX record lock, which a process loses as soon as it closes
- * any descriptor of that file: a second open in the same process must never get as far as trying.
+ * One writer for a store. A `claim` excludes the others. LevelDB's `LOCK` is held as well, because
+ * version 0.1.0 knows nothing else. That one is a POSIX record lock, which a process loses as soon
+ * as it closes any descriptor of the file: a second open in the same process must never try it.
  */
-import { fstatSync, readdirSync, statSync } from 'node:fs';
+import { fstatSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { symlink } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { Level } from 'level';
 import { hasCode } from '../../core/errors.js';
-import { makeScratch, removeScratch, sweepScratch } from '../scratch-directory.js';
+import { makeTemporary, removeScratch } from '../scratch-directory.js';
+import { lockDirectory } from './directory-lock.js';
 import { fromLevel, locked, reasonOf } from './errors.js';
 
-/** Of the directories in the system's temporary folder. */
 const SCRATCH_PREFIX = 'cns-lock-';
 
 export interface Lock {
@@ -19,13 +18,21 @@ export interface Lock {
 }
 
 const claimed = new Set<string>();
-let swept: Promise<void> | undefined;
 
-/** Reserves a real path for one writer in this process, until the result is called. */
-export function claim(dir: string): () => void {
-  if (claimed.has(dir) || isOpenInThisProcess(dir)) throw locked(dir, 'this process');
+/** Reserves a real path for one writer, until the result is called. @throws STORE_LOCKED */
+export async function claim(dir: string): Promise<() => void> {
+  if (claimed.has(dir) || isLockedByThisProcess(dir)) throw locked(dir, 'this process');
   claimed.add(dir);
-  return () => claimed.delete(dir);
+  try {
+    const unlock = await lockDirectory(dir);
+    return () => {
+      unlock();
+      claimed.delete(dir);
+    };
+  } catch (error) {
+    claimed.delete(dir);
+    throw error;
+  }
 }
 
 /**
@@ -46,45 +53,44 @@ export function holdLock(dir: string): Promise<Lock> {
 
 /** Keeps every writer out during `work`, without opening the store. */
 export async function whileLocked(dir: string, work: () => Promise<void>): Promise<void> {
-  const release = claim(dir);
+  let release: (() => void) | undefined;
   try {
+    release = await claim(dir);
     const lock = await holdLock(dir);
     await work().finally(() => lock.close());
   } catch (error) {
     throw fromLevel(dir, error, 'write');
   } finally {
-    release();
+    release?.();
   }
 }
 
 /** Opens an empty database whose `LOCK` is that of `dir`. */
 async function openStandIn(dir: string, options: { createIfMissing: boolean }): Promise<Lock> {
   const { Level } = await import('level');
-  await (swept ??= sweepScratch(tmpdir(), SCRATCH_PREFIX));
-  const standIn = await makeScratch(tmpdir(), SCRATCH_PREFIX);
-  let db: Level | undefined;
-  const close = async (): Promise<void> => {
-    await db?.close();
-    await removeScratch(standIn);
-  };
+  const standIn = await makeTemporary(SCRATCH_PREFIX, { lastResort: dir });
   try {
     await symlink(join(dir, 'LOCK'), join(standIn, 'LOCK'));
-    db = new Level(standIn, options);
+    const db = new Level(standIn, options);
     await db.open();
-    return { close };
-  } catch (error) {
-    await close();
-    throw error;
+    return db;
+  } finally {
+    // A database that is never used does not miss its files.
+    await removeScratch(standIn);
   }
 }
 
-/** Sees what `claimed` cannot: worker threads, other copies of this module, renamed folders. */
-function isOpenInThisProcess(dir: string): boolean {
+/**
+ * Sees what `claimed` cannot: worker threads, other copies of this module, renamed folders.
+ * A descriptor alone proves nothing, since a child process inherits its parent's without the lock.
+ */
+function isLockedByThisProcess(dir: string): boolean {
   const lock = attempt(() => statSync(join(dir, 'LOCK'), { bigint: true }));
   if (!lock) return false;
-  return (attempt(() => readdirSync('/dev/fd')) ?? []).some((fd) => {
+  return (attempt(() => readdirSync('/proc/self/fdinfo')) ?? []).some((fd) => {
     const open = attempt(() => fstatSync(Number(fd), { bigint: true }));
-    return open?.ino === lock.ino && open.dev === lock.dev;
+    if (open?.ino !== lock.ino || open.dev !== lock.dev) return false;
+    return attempt(() => readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8'))?.includes('\nlock:');
   });
 }
 

@@ -17,7 +17,7 @@ export interface Claim {
 
 /** What an interrupted creation, a new volume or a file browser leaves in an empty directory. */
 const HARMLESS =
-  /^(LOCK|LOG(\.old)?|MANIFEST-000001|000001\.dbtmp|lost\+found|\.DS_Store|\.gitkeep)$/;
+  /^(LOCK|LOG(\.old)?|MANIFEST-000001|000001\.dbtmp|cns-lock-.+|lost\+found|\.DS_Store|\.gitkeep)$/;
 
 /** Reserves `location` for one writer. A refusal changes nothing there. */
 export async function claimForWriting(location: string, create: boolean): Promise<Claim> {
@@ -25,7 +25,7 @@ export async function claimForWriting(location: string, create: boolean): Promis
   if (create) await makeDirectory(location);
   const dir = await ifExists(realpath(location));
   if (dir === undefined) throw noStore(location);
-  const release = claim(dir);
+  const release = await claim(dir);
   try {
     if (await isLockedElsewhere(dir)) throw locked(dir, 'another process');
     const holdsStore = await checkContents(dir, create).catch(async () => {

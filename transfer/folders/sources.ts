@@ -1,7 +1,7 @@
 /** Opens the folders and zips of one import, and releases them when it ends. */
-import { mkdir, mkdtemp, open, rm, stat, writeFile, type FileHandle } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
+import { mkdir, open, stat, writeFile, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
+import { makeTemporary, removeScratch } from '../../mounts/scratch-directory.js';
 import { openDisk } from './disk.js';
 import { onlyFolderIn, type Entry } from './entry.js';
 import { DEFAULT_MAX_RATIO, Expansion } from './expansion.js';
@@ -54,7 +54,7 @@ export class Sources {
 
   async close(): Promise<void> {
     await Promise.allSettled(this.handles.map((handle) => handle.close()));
-    if (this.scratch) await rm(this.scratch, { recursive: true, force: true });
+    if (this.scratch) await removeScratch(this.scratch);
   }
 
   private async openNew(source: string): Promise<Tree> {
@@ -73,7 +73,7 @@ export class Sources {
   }
 
   private async scratchPath(): Promise<string> {
-    this.scratch ??= await mkdtemp(join(tmpdir(), 'cns-import-'));
+    this.scratch ??= await makeTemporary('cns-import-');
     return join(this.scratch, String(this.scratchFiles++));
   }
 }
