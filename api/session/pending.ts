@@ -140,7 +140,8 @@ export class Pending {
     const unsettled: Unsettled = new Map();
     checkGuard(delta, workspace.scope?.guard);
     const resolver = resolverOf(handlers, access, unsettled);
-    replayOnto(workspace.root, rebaseDelta(delta, workspace.base.content, resolver));
+    const rebased = rebaseDelta(delta, workspace.base.content, resolver, this.base.content);
+    replayOnto(workspace.root, rebased);
     workspace.restoreMoves(this.builder.workspace.moves());
     return unsettled;
   }

@@ -35,6 +35,25 @@ export function mergeOrder(
   return [...(first ?? []), ...middle, ...run];
 }
 
+/** `order` with those of `names` that `model` lists, each after the name that precedes it there. */
+export function placeAsIn(
+  model: readonly string[],
+  names: readonly string[],
+  order: readonly string[],
+): string[] {
+  const listed = new Set(model);
+  const wanted = new Set(names.filter((name) => listed.has(name)));
+  const others = new Set(order.filter((name) => !wanted.has(name)));
+  const first: string[] = [];
+  const following = new Map<string, string[]>();
+  let run = first;
+  for (const name of listed) {
+    if (wanted.has(name)) run.push(name);
+    else if (others.has(name)) following.set(name, (run = []));
+  }
+  return [...first, ...[...others].flatMap((name) => [name, ...(following.get(name) ?? [])])];
+}
+
 /** A longest run of `order`, gaps allowed, that is in the same order as in `base`. */
 export function unmovedNames(base: readonly string[], order: readonly string[]): Set<string> {
   interface Link {

@@ -64,7 +64,7 @@ async function refresh(sync: Sync, { discard, resolve }: RefreshOptions): Promis
   const mounts = mergeMounts(sync, discard ? store.engine.head : base!.revision, head, winner);
   const plan = (ours: Node): ReturnType<typeof mergeInto> => {
     if (!incoming) return { delta: deepDelta(ours, theirs), conflicts: [] };
-    const merged = mergeInto(ours, incoming, 'source', winner);
+    const merged = mergeInto(ours, incoming, 'source', winner, base!.tree);
     const conflicts = [...mounts.conflicts, ...merged.conflicts];
     if (resolve || conflicts.length === 0) return { ...merged, conflicts };
     throw conflictError(conflicts, "Keep the clone's with --ours, or the source's with --theirs.");

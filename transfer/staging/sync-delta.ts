@@ -1,7 +1,7 @@
 /** Differences and three-way merges between the trees of two stores, at the cost of what changed. */
 import type { Change } from '../../core/commit/changes.js';
 import type { ConflictType } from '../../core/commit/conflicts.js';
-import { rebaseDelta } from '../../core/commit/rebase.js';
+import { rebaseDelta, type Resolver } from '../../core/commit/rebase.js';
 import { ChildDiff, diffProperties, knownEqual } from '../../core/tree/compare.js';
 import { deltaOf, editOf, isEmpty, type ChildChange, type Delta } from '../../core/tree/delta.js';
 import type { NodeBuilder } from '../../core/tree/node-state.js';
@@ -61,15 +61,17 @@ export function listChanges(delta: Delta, path = '/', list: StagedChange[] = [])
  * The part of `incoming` that `target` still lacks, as a change to `target`.
  * @param from the side that made `incoming`.
  * @param winner the side that a conflict goes to.
+ * @param base the tree that `incoming` changes. Give it if the result is used despite conflicts.
  */
 export function mergeInto(
   target: Node,
   incoming: Delta,
   from: 'clone' | 'source',
   winner: 'clone' | 'source' = from,
+  base?: Node,
 ): { delta: Delta; conflicts: StagingConflict[] } {
   const conflicts: StagingConflict[] = [];
-  const delta = rebaseDelta(incoming, target, ({ type, path, name, base, ours, theirs }) => {
+  const resolve: Resolver = ({ type, path, name, base, ours, theirs }) => {
     if (LEFT_OUT.has(name) || (!ours && !theirs)) return 'theirs';
     if (type === 'deleteChangedNode' && isEmpty(deepDelta(base as Node, theirs as Node))) {
       return 'ours';
@@ -77,8 +79,8 @@ export function mergeInto(
     const item = type.endsWith('Node') ? { path: joinPath(path, name) } : { path, name };
     conflicts.push({ type: from === 'clone' ? type : (MIRRORED[type] ?? type), ...item });
     return winner === from ? 'ours' : 'theirs';
-  });
-  return { delta, conflicts };
+  };
+  return { delta: rebaseDelta(incoming, target, resolve, base), conflicts };
 }
 
 const MIRRORED: Partial<Record<ConflictType, ConflictType>> = {

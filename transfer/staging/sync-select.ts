@@ -1,4 +1,5 @@
 /** Picks from a clone's changes those that a promotion takes. */
+import { placeAsIn } from '../../core/commit/merge-order.js';
 import { CHILD_ORDER } from '../../core/tree/child-order.js';
 import { applyDelta, editOf, isEmpty } from '../../core/tree/delta.js';
 import type { ChildChange, Delta } from '../../core/tree/delta.js';
@@ -91,19 +92,9 @@ function reorder(
   const moved = changes.filter(({ before, after, delta }) => !delta && !before !== !after);
   if (!isOrder(order) || moved.length === 0) return order;
   const named = new Set(moved.map(({ name }) => name));
-  const wanted = new Set(moved.filter((change) => change[side]).map(({ name }) => name));
-  const kept = new Set(order.getValues('Name').filter((name) => !named.has(name)));
-  const first: string[] = [];
-  const following = new Map<string, string[]>();
-  let run = first;
-  for (const name of isOrder(model) ? model.getValues('Name') : []) {
-    if (wanted.delete(name)) run.push(name);
-    else if (kept.has(name)) following.set(name, (run = []));
-  }
-  return toOrder([
-    ...first,
-    ...[...kept].flatMap((name) => [name, ...(following.get(name) ?? [])]),
-  ]);
+  const wanted = moved.filter((change) => change[side]).map(({ name }) => name);
+  const kept = order.getValues('Name').filter((name) => !named.has(name));
+  return toOrder(placeAsIn(isOrder(model) ? model.getValues('Name') : [], wanted, kept));
 }
 
 function isOrder(property: Property | undefined): property is Property {

@@ -53,6 +53,19 @@ describe('conflicts between roots', () => {
     }
   }
 
+  for (const [side, ours, theirs] of [
+    ['ours', change, remove],
+    ['theirs', remove, change],
+  ] as const) {
+    it(`keeps the place of a node that ${side} saves from removal`, async () => {
+      const ordering = login(store).getLatestRoot();
+      ordering.getTree('/a/x').orderBefore('y');
+      await ordering.commit();
+      await (await race(ours, theirs, () => side)).commit();
+      expect(stored(store, '/a').getNames(':childOrder')).to.deep.equal(['x', 'y']);
+    });
+  }
+
   it('lets both sides delete an item', async () => {
     const both = (tree) => remove(unset(tree));
     await (await race(both, both)).commit();
