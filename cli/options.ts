@@ -2,13 +2,18 @@
 import { InvalidArgumentError, Option } from 'commander';
 import { parseDuration } from '../core/duration.js';
 import { messageOf } from '../core/errors.js';
+import { normalizeGlob } from '../core/paths/glob.js';
 import { normalizePath } from '../core/tree/path.js';
 
 export type Assignment = readonly [name: string, value: string];
 
 export function contentPath(text: string): string {
+  return parsed(text, normalizePath);
+}
+
+function parsed(text: string, normalize: (text: string) => string): string {
   try {
-    return normalizePath(text);
+    return normalize(text);
   } catch (error) {
     throw new InvalidArgumentError(messageOf(error));
   }
@@ -51,6 +56,10 @@ export function commaList(text: string, earlier: string[] = []): string[] {
 
 export function pathList(text: string, earlier: string[] = []): string[] {
   return [...earlier, ...commaList(text).map(contentPath)];
+}
+
+export function globList(text: string, earlier: string[] = []): string[] {
+  return [...earlier, ...commaList(text).map((glob) => parsed(glob, normalizeGlob))];
 }
 
 export function revisionOption(): Option {

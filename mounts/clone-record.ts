@@ -1,8 +1,12 @@
 /** `<instance>/clone.json`: where a clone came from, and what it leaves out. */
 import { join } from 'node:path';
+import { escapeGlob, hasWildcard, topOfGlob } from '../core/paths/glob.js';
 import { isStrings, readVersionedFile, writeVersionedFile } from './versioned-file.js';
 
 const FILE = 'clone.json';
+
+/** In format 1 the paths are literal, and a mask has no escapes. In this one all are globs. */
+const GLOB_FORMAT = 2;
 
 export const MASK_ACTIONS = ['drop', 'replace', 'pseudonymise'] as const;
 
@@ -27,6 +31,7 @@ export interface CloneRecord {
   readonly blobSources: readonly string[];
   /** The source's revision and the clone's own, at the fork or the last refresh. */
   readonly synced: { readonly source: string; readonly own: string };
+  /** Globs, as are `excludePaths`. */
   readonly includePaths?: readonly string[];
   readonly excludePaths?: readonly string[];
   readonly mask?: readonly MaskRule[];
@@ -40,19 +45,55 @@ export interface CloneRecord {
 
 /** Undefined for an instance that is no clone. */
 export function readCloneRecord(dir: string): Promise<CloneRecord | undefined> {
-  return readVersionedFile(join(dir, FILE), (fields) => {
-    const record: Record<string, unknown> = {
-      synced: { source: fields.fork, own: fields.fork },
-      ...fields,
-    };
-    delete record.format;
-    const isValid = Object.entries(FIELDS).every(([name, fits]) => fits(record[name]));
-    return isValid ? (record as unknown as CloneRecord) : undefined;
-  });
+  return readVersionedFile(
+    join(dir, FILE),
+    (fields) => {
+      const record: Record<string, unknown> = {
+        synced: { source: fields.fork, own: fields.fork },
+        ...fields,
+      };
+      delete record.format;
+      const isValid = Object.entries(FIELDS).every(([name, fits]) => fits(record[name]));
+      if (!isValid) return undefined;
+      const read = record as unknown as CloneRecord;
+      return fields.format === GLOB_FORMAT ? read : respell(read, escapeGlob, keepBackslashes);
+    },
+    GLOB_FORMAT,
+  );
 }
 
 export function writeCloneRecord(dir: string, record: CloneRecord): Promise<void> {
-  return writeVersionedFile(join(dir, FILE), record);
+  const { includePaths = [], excludePaths = [], mask = [] } = record;
+  const masked = mask.flatMap(({ path, properties = [] }) => [path, ...properties]);
+  const needsGlobs =
+    [...includePaths, ...excludePaths].some(hasWildcard) ||
+    masked.some((glob) => glob.includes('\\*'));
+  return needsGlobs
+    ? writeVersionedFile(join(dir, FILE), record, GLOB_FORMAT)
+    : writeVersionedFile(join(dir, FILE), respell(record, topOfGlob, String));
+}
+
+function keepBackslashes(glob: string): string {
+  return glob.replace(/(\\+)\*/g, '$1$1*');
+}
+
+function respell(
+  record: CloneRecord,
+  ofPath: (path: string) => string,
+  ofMask: (glob: string) => string,
+): CloneRecord {
+  const { includePaths, excludePaths, mask } = record;
+  const rules = mask?.map((rule) => ({
+    ...rule,
+    path: ofMask(rule.path),
+    ...(rule.properties && { properties: rule.properties.map(ofMask) }),
+  }));
+  return {
+    ...record,
+    ...(includePaths && { includePaths: includePaths.map(ofPath) }),
+    ...(excludePaths && { excludePaths: excludePaths.map(ofPath) }),
+    ...(rules && { mask: rules }),
+  };
 }
 
 /** Why the instance in `dir` takes no more writes, if it is a clone that has expired. */

@@ -1,5 +1,8 @@
 /** Turns a commit into the change set that one observer asked for. */
 import { quote, StoreError } from '../core/errors.js';
+import { topOfGlob } from '../core/paths/glob.js';
+import { PathPattern } from '../core/paths/path-pattern.js';
+import { PathSelection } from '../core/paths/path-selection.js';
 import type { RootState } from '../core/store/node-store.js';
 import { ScopedNode } from '../core/store/root.js';
 import { toNode } from '../core/tree/node.js';
@@ -8,7 +11,6 @@ import type { Ownership, Scope } from '../core/tree/workspace.js';
 import { CHANGE_TYPES, type Change, type ChangeSet, type ChangeType } from './change-set.js';
 import { ChangeWalk, type Criteria } from './change-walk.js';
 import type { Commit } from './commit-feed.js';
-import { PathPattern, topOfGlob } from './path-pattern.js';
 import { Place, type PathPredicate } from './place.js';
 
 /** A change has to pass every option given. `paths` and `globs` add up, as one option. */
@@ -58,8 +60,7 @@ const UNMOUNTED: Ownership = {
 export class ChangeFilter {
   /** Every selected change lies at or below one of these. Absent if it may lie anywhere. */
   readonly tops: readonly string[] | undefined;
-  private readonly included: PathPattern;
-  private readonly excluded: PathPattern;
+  private readonly selection: PathSelection;
   private readonly criteria: Criteria;
   private readonly mounts: ReadonlySet<string> | undefined;
   private readonly excludeSession: string | undefined;
@@ -73,8 +74,8 @@ export class ChangeFilter {
     const { paths = [], globs = [], excludePaths = [], excludeGlobs = [] } = options;
     const tops = new Set([...paths.map(normalizePath), ...globs.map(topOfGlob)]);
     this.tops = tops.size > 0 ? [...tops] : undefined;
-    this.included = this.tops ? PathPattern.of(paths, globs) : PathPattern.ALL;
-    this.excluded = PathPattern.of(excludePaths, excludeGlobs);
+    const included = this.tops ? PathPattern.of(paths, globs) : PathPattern.ALL;
+    this.selection = new PathSelection(included, PathPattern.of(excludePaths, excludeGlobs));
     this.criteria = {
       types: new Set(options.types ?? CHANGE_TYPES),
       propertyNames: options.propertyNames && new Set(options.propertyNames),
@@ -89,7 +90,7 @@ export class ChangeFilter {
   changeSetOf(commit: Commit): ChangeSet | undefined {
     const { before, after, info } = commit;
     if (info.sessionId !== undefined && info.sessionId === this.excludeSession) return undefined;
-    if (this.excluded.matches) return undefined;
+    if (this.selection.isNone) return undefined;
     // Mounted content changes only when the mounts do, which gives the root another scope.
     const onlyMounted = this.mounts?.has(UNMOUNTED.mount.name) === false;
     if (onlyMounted && scopeOf(before) === scopeOf(after)) return undefined;
@@ -99,9 +100,9 @@ export class ChangeFilter {
   }
 
   private walk({ before, after, info }: Commit): Generator<Change> {
-    const { mounts, predicate, included, excluded, criteria } = this;
+    const { mounts, predicate, selection, criteria } = this;
     const [old, now] = [before, after].map((root) => scopeOf(root)?.ownership ?? UNMOUNTED);
-    const root = new Place({ mounts, predicate }, '/', included, excluded, old, now);
+    const root = new Place({ mounts, predicate }, '/', selection, old, now);
     return new ChangeWalk(criteria, root, toNode(before), toNode(after), info.moves).changes();
   }
 }

@@ -1,7 +1,7 @@
 /** What a filter makes of one path. It follows from the names alone, so it reads no node. */
+import type { PathSelection } from '../core/paths/path-selection.js';
 import { joinPath, splitPath } from '../core/tree/path.js';
 import type { Ownership } from '../core/tree/workspace.js';
-import { PathPattern } from './path-pattern.js';
 
 /** Hides paths by a rule that options cannot state. */
 export interface PathPredicate {
@@ -23,8 +23,7 @@ export class Place {
   constructor(
     private readonly rules: Rules,
     readonly path: string,
-    private readonly included: PathPattern,
-    private readonly excluded: PathPattern,
+    private readonly selection: PathSelection,
     /** The path's owner before the commit. */
     readonly before: Ownership,
     readonly after: Ownership,
@@ -32,25 +31,24 @@ export class Place {
 
   /** The only children that can matter. Absent if any may. */
   get childNames(): readonly string[] | undefined {
-    return this.included.names;
+    return this.selection.included.names;
   }
 
   /** Whether a change here, which belongs to `owner`, is wanted. */
   selects(owner: Ownership): boolean {
-    return this.included.matches && (this.rules.mounts?.has(owner.mount.name) ?? true);
+    return this.selection.isSelected && (this.rules.mounts?.has(owner.mount.name) ?? true);
   }
 
   /** Absent if nothing at or below the child is wanted. */
   child(name: string): Place | undefined {
-    const included = this.included.child(name);
-    const excluded = this.excluded.child(name);
-    if (included === PathPattern.NONE || excluded.matches) return undefined;
+    const selection = this.selection.child(name);
+    if (selection.isNone) return undefined;
     const before = this.before.child(name);
     const after = this.after === this.before ? before : this.after.child(name);
     if (this.rulesOut(before) && this.rulesOut(after)) return undefined;
     const path = joinPath(this.path, name);
     if (this.rules.predicate?.allows(path) === false) return undefined;
-    return new Place(this.rules, path, included, excluded, before, after);
+    return new Place(this.rules, path, selection, before, after);
   }
 
   /** Follows an absolute path from the root's place. */
@@ -64,8 +62,8 @@ export class Place {
     return (
       this.selects(this.before) &&
       to.selects(to.after) &&
-      this.included.isAlikeBelow(to.included) &&
-      this.excluded.isAlikeBelow(to.excluded) &&
+      this.selection.included.isAlikeBelow(to.selection.included) &&
+      this.selection.excluded.isAlikeBelow(to.selection.excluded) &&
       (!mounts || (this.before.isFinal && to.after.isFinal)) &&
       (!predicate || predicate.isAlikeBelow?.(this.path, to.path) === true)
     );

@@ -1,16 +1,17 @@
 /** Takes the nodes of any format into a store: one builder, spilled as it grows, and one merge. */
 import { quote, StoreError } from '../core/errors.js';
 import type { CommitOptions } from '../core/commit/commit-info.js';
+import { normalizeGlob } from '../core/paths/glob.js';
+import { PathSelection } from '../core/paths/path-selection.js';
 import type { NodeStore, RootState } from '../core/store/node-store.js';
 import { spill, whileHeld } from '../core/store/spill.js';
 import type { NodeBuilder } from '../core/tree/node-state.js';
-import { isWithin, parentPath, splitPath, toPath } from '../core/tree/path.js';
+import { joinPath, parentPath, splitPath, toPath } from '../core/tree/path.js';
 import type { Blob, PropertyState } from '../core/tree/property-state.js';
 import { createProperty } from '../core/tree/property.js';
 import { withoutStoringBinaries } from './dry-run.js';
 import { Sources } from './folders/sources.js';
 import { NodeWriter } from './node-writer.js';
-import { Selection } from './selection.js';
 import {
   UNSELECTED,
   type ReadContext,
@@ -21,7 +22,7 @@ import {
 import { Summary, type ImportSummary } from './summary.js';
 
 export interface ImporterOptions {
-  /** Subtrees of the source to take. By default, all of it. */
+  /** Subtrees of the source to take, as paths or globs. By default, all of it. */
   readonly includePaths?: readonly string[];
   /** Subtrees of the source to leave out. They win over `includePaths`. */
   readonly excludePaths?: readonly string[];
@@ -68,8 +69,12 @@ export class Importer implements ReadContext {
   readonly sources: Sources;
   private readonly binaryStore: NodeStore;
   private readonly atNames: readonly string[];
-  private readonly selection: Selection;
-  private readonly unmatched: Set<string>;
+  private readonly selection: PathSelection;
+  /** Each inclusion and exclusion that has yet to match, with what it alone selects. */
+  private readonly idleIncludes: Map<string, PathSelection>;
+  private readonly idleExcludes: Map<string, PathSelection>;
+  /** The paths above the top of each included subtree that the source has. */
+  private readonly aboveMatches = new Set<string>();
   /** The source's nodes above the included paths, held until a path below them has matched. */
   private readonly ancestors: SourceNode[] = [];
   private readonly summary = new Summary();
@@ -78,18 +83,24 @@ export class Importer implements ReadContext {
     private readonly store: NodeStore & Mounting,
     private readonly options: ImporterOptions,
   ) {
-    this.selection = new Selection(options.includePaths, options.excludePaths);
+    const [given, exclude] = [options.includePaths, options.excludePaths].map(globsOf);
+    const include = given.length > 0 ? given : ['/'];
+    this.selection = PathSelection.of(include, exclude);
+    [this.idleIncludes, this.idleExcludes] = [include, exclude].map(
+      (globs) => new Map(globs.map((glob) => [glob, PathSelection.of([glob])])),
+    );
     this.atNames = splitPath(options.at ?? '/');
     this.at = toPath(this.atNames);
     this.before = store.getRoot();
     this.filter = options.filter;
     this.sources = new Sources(options.maxRatio);
     this.binaryStore = options.dryRun ? withoutStoringBinaries(store) : store;
-    this.unmatched = new Set(this.selection.includes);
   }
 
   wants(path: string): boolean {
-    return this.selection.reaches(path);
+    const { isNone, excluded } = this.selection.at(path);
+    if (excluded.matches) dropMatching(this.idleExcludes, path);
+    return !isNone;
   }
 
   warn(message: string): void {
@@ -147,10 +158,10 @@ export class Importer implements ReadContext {
       for await (const node of nodes) {
         while (queue.length > (queue[0]?.binaries ? READ_AHEAD : 0)) yield queue.shift()!;
         if ('below' in node) {
-          queue.push({ sweep: this.selection.narrow(node) });
+          queue.push({ sweep: this.narrow(node) });
           continue;
         }
-        if (!this.selection.contains(node.path)) {
+        if (!this.selection.at(node.path).isSelected) {
           if (this.wants(node.path)) this.ancestors.push(node);
           else this.skip(node.path, UNSELECTED);
           continue;
@@ -159,9 +170,7 @@ export class Importer implements ReadContext {
         // A root that says nothing is not content: an empty folder matches nothing.
         if (node.path === '/' && isBlank(node)) continue;
         this.refuseMount(toPath(names));
-        for (const path of this.unmatched) {
-          if (isWithin(node.path, path)) this.unmatched.delete(path);
-        }
+        this.noteMatch(node.path);
         const binaries = node.binaries.length > 0 ? this.storeBinaries(node) : undefined;
         // A failure is thrown when the node's turn comes.
         binaries?.catch(() => undefined);
@@ -173,12 +182,31 @@ export class Importer implements ReadContext {
     }
   }
 
+  /** The same sweep, removing only what is selected. */
+  private narrow(sweep: Sweep): Sweep {
+    return {
+      ...sweep,
+      reaches: (path) => this.wants(path) && sweep.reaches(path),
+      removes: (path) => this.selection.at(path).isSelected && sweep.removes(path),
+    };
+  }
+
+  private noteMatch(path: string): void {
+    dropMatching(this.idleIncludes, path);
+    if (this.selection.isSelected) return;
+    let [selection, above] = [this.selection, '/'];
+    for (const name of splitPath(path)) {
+      if (selection.isSelected) return;
+      this.aboveMatches.add(above);
+      [selection, above] = [selection.child(name), joinPath(above, name)];
+    }
+  }
+
   /** An ancestor of included content takes the source's properties only if it has none. */
   private async describeAncestors(writer: NodeWriter): Promise<void> {
-    const matched = this.selection.includes.filter((path) => !this.unmatched.has(path));
     for (const node of this.ancestors) {
       const names = this.targetOf(node.path);
-      if (names.length === 0 || !matched.some((path) => isWithin(path, node.path))) continue;
+      if (names.length === 0 || !this.aboveMatches.has(node.path)) continue;
       if (!writer.hasProperties(names)) writer.write(names, node, await this.storeBinaries(node));
     }
   }
@@ -212,11 +240,22 @@ export class Importer implements ReadContext {
   }
 
   private mismatches(affected: number): string[] {
-    if (this.unmatched.size === 0 || (affected > 0 && this.unmatched.has('/'))) return [];
+    if (affected > 0) this.idleIncludes.delete('/');
+    const paths = [...this.idleIncludes.keys(), ...this.idleExcludes.keys()].join(', ');
+    if (paths === '') return [];
     const lead = affected === 0 ? 'Nothing was imported: nothing' : 'Nothing';
-    const paths = [...this.unmatched].join(', ');
     return [`${lead} in the source matched ${paths}. Check the source, its filter and the paths.`];
   }
+}
+
+function globsOf(globs: readonly string[] = []): string[] {
+  if (Array.isArray(globs)) return globs.map(normalizeGlob);
+  const message = 'Give "includePaths" and "excludePaths" as lists of absolute paths or globs.';
+  throw new StoreError('INVALID_ARGUMENT', message);
+}
+
+function dropMatching(idle: Map<string, PathSelection>, path: string): void {
+  for (const [glob, selection] of idle) if (selection.at(path).isSelected) idle.delete(glob);
 }
 
 function isBlank({ implied, properties, binaries, order }: SourceNode): boolean {

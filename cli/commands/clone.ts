@@ -4,7 +4,7 @@ import type { Command } from 'commander';
 import type { CloneInfo } from '../../transfer/staging/clone-list.js';
 import type { CloneOptions } from '../../transfer/staging/clone.js';
 import type { Context } from '../context.js';
-import { duration, examples, pathList } from '../options.js';
+import { duration, examples, globList } from '../options.js';
 import { withProgress } from '../progress.js';
 
 export function clone(program: Command, context: Context): void {
@@ -14,8 +14,8 @@ export function clone(program: Command, context: Context): void {
     .argument('<source>', 'the instance to fork')
     .argument('<target>', 'a new or empty directory')
     .option('--at <id>', 'fork at this revision or checkpoint, not at the head')
-    .option('--include-paths <paths>', 'take only these subtrees', pathList)
-    .option('--exclude-paths <paths>', 'leave these subtrees out', pathList)
+    .option('--include-paths <globs>', 'take only these subtrees', globList)
+    .option('--exclude-paths <globs>', 'leave these subtrees out', globList)
     .option('--mask <rules>', 'drop, replace or pseudonymise by the rules in a YAML or JSON file')
     .option('--mask-key <file>', 'keep the key of the stand-ins here (default: in the source)')
     .option('--expires <duration>', 'then it turns read-only, and its pin lapses', duration)

@@ -4,7 +4,7 @@ import type { Instance } from '../../composite/instance.js';
 import type { MigrateOptions, MigrateResult } from '../../transfer/migrate/migrate.js';
 import type { SplitOptions } from '../../transfer/migrate/split.js';
 import type { Context } from '../context.js';
-import { each, examples, messageOption, pathList } from '../options.js';
+import { each, examples, messageOption, globList, pathList } from '../options.js';
 import { withProgress } from '../progress.js';
 
 export function migrate(program: Command, context: Context): void {
@@ -13,9 +13,9 @@ export function migrate(program: Command, context: Context): void {
     .description('copy what differs from one instance into another, as oak-upgrade does')
     .argument('<source>', 'the instance to read, even one that is being written')
     .argument('<target>', 'an instance, or a new or empty directory')
-    .option('--include-paths <paths>', "make these subtrees equal to the source's", pathList)
-    .option('--exclude-paths <paths>', "leave these out, and delete the target's copies", pathList)
-    .option('--merge-paths <paths>', 'here, keep the nodes that only the target has', pathList)
+    .option('--include-paths <globs>', "make these subtrees equal to the source's", globList)
+    .option('--exclude-paths <globs>', "leave these out, and delete the target's copies", globList)
+    .option('--merge-paths <globs>', 'here, keep the nodes that only the target has', globList)
     .option('--copy-binaries', 'the instances do not share a data store')
     .option('--copy-versions <which>', 'true, false, or changed after YYYY-MM-DD', versions)
     .option('--copy-orphaned-versions <which>', 'the same, for histories without a node', versions)

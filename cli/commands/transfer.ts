@@ -4,7 +4,7 @@ import type { NodeStore } from '../../core/store/node-store.js';
 import type { ImportOptions, ImportResult } from '../../transfer/import.js';
 import { READERS } from '../../transfer/readers.js';
 import type { Context } from '../context.js';
-import { pathList, contentPath, examples, messageOption } from '../options.js';
+import { contentPath, examples, globList, messageOption } from '../options.js';
 import { withProgress } from '../progress.js';
 
 type ImportFlags = Omit<ImportOptions, 'info' | 'onProgress'> & { message?: string };
@@ -19,8 +19,8 @@ export function importCommand(program: Command, context: Context): void {
         Object.keys(READERS),
       ),
     )
-    .option('--include-paths <paths>', 'take only these subtrees (comma-separated)', pathList)
-    .option('--exclude-paths <paths>', 'leave these subtrees out (comma-separated)', pathList)
+    .option('--include-paths <globs>', 'take only these subtrees (comma-separated)', globList)
+    .option('--exclude-paths <globs>', 'leave these subtrees out (comma-separated)', globList)
     .option('--at <path>', "put the source's root at this path", contentPath)
     .option('--filter <file>', "a filter.xml to use in place of the package's own")
     .option('--max-ratio <n>', 'let a zip expand to this many times its size (default: 200)', ratio)

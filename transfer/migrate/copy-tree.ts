@@ -2,13 +2,15 @@
 import type { CompositeNodeStore } from '../../composite/composite-node-store.js';
 import type { Hooks } from '../../core/commit/commit-hook.js';
 import type { CommitOptions } from '../../core/commit/commit-info.js';
+import { PathPattern } from '../../core/paths/path-pattern.js';
+import { PathSelection } from '../../core/paths/path-selection.js';
 import type { RootState } from '../../core/store/node-store.js';
 import { whileHeld } from '../../core/store/spill.js';
 import { toNode, type Node } from '../../core/tree/node.js';
 import { MountTable } from '../../mounts/mount-table.js';
 import { restoreNode } from '../maintenance/restore.js';
 import { Copier, noCopies, type CopyCounts, type CopyListener } from './copier.js';
-import { PathRule, type PathLists } from './path-rules.js';
+import type { PathLists } from './options.js';
 import { Planner, type ChangeCounts } from './planner.js';
 
 export type Counts = ChangeCounts & CopyCounts;
@@ -40,7 +42,8 @@ export async function copyTree(
   const route = new MountTable(store.getMounts()).root;
   const copier = dryRun ? undefined : new Copier(records, counts, job);
   const planner = new Planner(copier, toNode(root), counts, job.warn);
-  const place = { path: '/', rule: new PathRule(job.paths), route };
+  const selection = PathSelection.of(job.paths.include, job.paths.exclude);
+  const place = { path: '/', selection, merged: PathPattern.subtrees(job.paths.merge), route };
   const plan = (): Promise<Node> => planner.planRoot(head.root, source, place, job.formerTops);
   if (!copier) return plan().then(() => root);
 

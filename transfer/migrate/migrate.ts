@@ -1,6 +1,8 @@
 /** Copies one instance's tree, checkpoints and index definitions into another, as oak-upgrade does. */
 import type { Instance } from '../../composite/instance.js';
 import { hasCode, messageOf, StoreError } from '../../core/errors.js';
+import { matchesNode } from '../../core/paths/find-match.js';
+import { PathSelection } from '../../core/paths/path-selection.js';
 import type { RootState } from '../../core/store/node-store.js';
 import { whileHeld } from '../../core/store/spill.js';
 import { ChildDiff } from '../../core/tree/compare.js';
@@ -9,7 +11,7 @@ import { joinPath, nodeAt } from '../../core/tree/path.js';
 import { copyTree, noCounts, type Counts } from './copy-tree.js';
 import { copyIndexes } from './indexes.js';
 import { checkedSelection, type MigrateOptions, type Selection } from './options.js';
-import { VERSION_STORAGE, withVersionsAfter } from './versions.js';
+import { SYSTEM, VERSION_STORAGE, withVersionsAfter } from './versions.js';
 
 export type { MigrateOptions };
 
@@ -124,17 +126,24 @@ class Migration {
 
   /** Says where a path does less than its user may expect. */
   private checkPaths(source: Node): void {
-    const { include, merge } = this.selection.paths;
+    const { include, exclude, merge } = this.selection.paths;
     for (const path of include) {
-      if (nodeAt<Node>(source, path).exists()) continue;
+      if (matchesNode(source, path)) continue;
       this.warn(`The source has no ${path}, so including it changes nothing.`);
     }
-    if (!include.includes('/') || merge.includes('/')) return;
+    const target = this.target.store.getRoot();
+    for (const path of [...exclude, ...merge]) {
+      if (path === SYSTEM || matchesNode(source, path) || matchesNode(target, path)) continue;
+      this.warn(`Nothing in the source or the target matched ${path}. Check the path.`);
+    }
+    const merged = PathSelection.of(merge);
+    if (!PathSelection.of(include).isAll || merged.isAll) return;
     const extra: string[] = [];
     const diff = new ChildDiff(this.target.store.engine.head.root, source);
     while (extra.length <= LISTED && diff.next()) {
       const path = joinPath('/', diff.name);
-      if (!diff.after && !this.formerTops.has(diff.name) && !merge.includes(path)) extra.push(path);
+      if (!diff.after && !this.formerTops.has(diff.name) && !merged.at(path).isSelected)
+        extra.push(path);
     }
     if (extra.length === 0) return;
     const list = extra.slice(0, LISTED).join(', ') + (extra.length > LISTED ? ', …' : '');
@@ -145,7 +154,8 @@ class Migration {
     const { counts, options, warn, formerTops } = this;
     const { paths, cutoffs } = this.selection;
     const { dryRun, hook, userId, copyBinaries, onProgress } = options;
-    const tree = await withVersionsAfter(toNode(root), paths, cutoffs);
+    const selection = PathSelection.of(paths.include, paths.exclude);
+    const tree = await withVersionsAfter(toNode(root), selection, cutoffs);
     const hasVersions = nodeAt<Node>(tree, VERSION_STORAGE).getChildNodeCount() > 0;
     return copyTree(tree, this.target.store, {
       paths: hasVersions ? { ...paths, include: [...paths.include, VERSION_STORAGE] } : paths,

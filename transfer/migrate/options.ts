@@ -3,12 +3,14 @@ import { toHookList, type Hooks } from '../../core/commit/commit-hook.js';
 import { serializeOptions } from '../../core/commit/commit-info.js';
 import { StoreError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
-import { isWithin, normalizePath } from '../../core/tree/path.js';
-import type { PathLists } from './path-rules.js';
+import { normalizeGlob } from '../../core/paths/glob.js';
+import { PathPattern } from '../../core/paths/path-pattern.js';
+import { PathSelection } from '../../core/paths/path-selection.js';
+import { normalizePath } from '../../core/tree/path.js';
 import { SYSTEM, VERSION_STORAGE, type VersionCutoffs } from './versions.js';
 
 export interface MigrateOptions {
-  /** Each subtree is made equal to the source's. By default: the source's top-level nodes. */
+  /** Paths or globs, as in the next two. Each subtree is made equal to the source's. By default: the source's top-level nodes. */
   readonly includePaths?: string | readonly string[];
   /** Hidden from the source, and so deleted from the target inside an included subtree. */
   readonly excludePaths?: string | readonly string[];
@@ -31,6 +33,13 @@ export interface MigrateOptions {
   readonly onWarning?: (message: string) => void;
   /** `done` counts records and binaries. */
   readonly onProgress?: (progress: { done: number }) => void;
+}
+
+/** Normalized globs. */
+export interface PathLists {
+  readonly include: readonly string[];
+  readonly exclude: readonly string[];
+  readonly merge: readonly string[];
 }
 
 export interface Selection {
@@ -63,28 +72,32 @@ export function checkedSelection(options: MigrateOptions): Selection {
   toHookList(options.hook);
   serializeOptions({ message: options.message, userId: options.userId });
 
-  const include = pathsOf('includePaths', options.includePaths ?? '/');
-  const exclude = pathsOf('excludePaths', options.excludePaths ?? []);
-  const merge = pathsOf('mergePaths', options.mergePaths ?? []);
+  const include = pathsOf('includePaths', options.includePaths ?? '/', normalizeGlob);
+  const exclude = pathsOf('excludePaths', options.excludePaths ?? [], normalizeGlob);
+  const merge = pathsOf('mergePaths', options.mergePaths ?? [], normalizeGlob);
   if (include.length === 0) throw refusal('includePaths', 'at least one path');
-  if (exclude.includes('/')) throw refusal('excludePaths', 'paths below the root');
+  if (PathPattern.subtrees(exclude).matches) throw refusal('excludePaths', 'paths below the root');
   const referenced = cutoffOf('copyVersions', options.copyVersions);
   const orphaned = cutoffOf('copyOrphanedVersions', options.copyOrphanedVersions);
-  const hidesVersions = exclude.some((path) => isWithin(VERSION_STORAGE, path));
+  const hidesVersions = PathSelection.of(exclude).at(VERSION_STORAGE).isSelected;
   return {
     paths: { include, exclude, merge: [...merge, SYSTEM] },
     cutoffs: { referenced: hidesVersions ? Infinity : referenced, orphaned },
     isWhole:
-      include.includes('/') &&
+      PathSelection.of(include).isAll &&
       exclude.length + merge.length === 0 &&
       Math.max(referenced, orphaned) === -Infinity,
   };
 }
 
-export function pathsOf(option: string, paths: string | readonly string[]): string[] {
-  if (typeof paths === 'string') return [normalizePath(paths)];
+export function pathsOf(
+  option: string,
+  paths: string | readonly string[],
+  normalize = normalizePath,
+): string[] {
+  if (typeof paths === 'string') return [normalize(paths)];
   if (!Array.isArray(paths)) throw refusal(option, 'a path or a list of paths');
-  return paths.map(normalizePath);
+  return paths.map(normalize);
 }
 
 function cutoffOf(option: string, value: boolean | string = true): number {

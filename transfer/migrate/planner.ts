@@ -1,4 +1,7 @@
 /** Builds the tree that the target is to have. It reads only where the two trees differ. */
+import { matchesNode } from '../../core/paths/find-match.js';
+import type { PathPattern } from '../../core/paths/path-pattern.js';
+import type { PathSelection } from '../../core/paths/path-selection.js';
 import { pacer } from '../../core/store/pacer.js';
 import { ChildDiff, diffProperties, equalNodes, knownEqual } from '../../core/tree/compare.js';
 import { applyDelta } from '../../core/tree/delta.js';
@@ -8,7 +11,6 @@ import { joinPath, nodeAt } from '../../core/tree/path.js';
 import { sortNamed } from '../../core/tree/sorted.js';
 import type { Route } from '../../mounts/mount-table.js';
 import type { Copier } from './copier.js';
-import type { PathRule } from './path-rules.js';
 
 /** A subtree with this many changed nodes in memory is saved as records. */
 const HELD_NODES = 2000;
@@ -22,7 +24,9 @@ export interface ChangeCounts {
 
 interface Place {
   readonly path: string;
-  readonly rule: PathRule;
+  readonly selection: PathSelection;
+  /** Where nodes that only the target has are kept. */
+  readonly merged: PathPattern;
   /** Of the target's mounts. */
   readonly route: Route;
   /** Whether the parent is new to the target. */
@@ -48,7 +52,7 @@ export class Planner {
     place: Place,
     former?: ReadonlySet<string>,
   ): Promise<Node> {
-    if (!place.rule.included) return this.plan(target, source, place);
+    if (!place.selection.isSelected) return this.plan(target, source, place);
     const wants = (name: string): boolean =>
       source.hasChildNode(name) || Boolean(former?.has(name));
     const node = await this.withChildren(target, source, place, wants);
@@ -57,14 +61,14 @@ export class Planner {
 
   /** Gives `target` itself if nothing changes. Either node, and the result, may be missing. */
   private async plan(target: Node, given: Node, place: Place): Promise<Node> {
-    const { rule, route } = place;
-    const source = rule.excluded ? MISSING_NODE : given;
+    const { selection, route } = place;
+    const source = selection.excluded.matches ? MISSING_NODE : given;
     if (route.mount.readOnly) return this.mounted(target, source, place);
     if (!source.exists()) return this.absent(target, place);
-    if (!rule.included && rule.below.include.length === 0) return target;
+    if (selection.isNone) return target;
 
     const isNew = !target.exists();
-    if (rule.included && rule.below.exclude.length === 0) {
+    if (selection.isAll) {
       if (!isNew && knownEqual(target, source)) return target;
       if (isNew && route.isFinal && source.ref?.source && source.bytes !== '') {
         if (!place.inAdded) this.counts.added++;
@@ -74,8 +78,8 @@ export class Planner {
     const base = isNew ? EMPTY_NODE : target;
     let node = await this.withChildren(base, source, { ...place, inAdded: isNew });
     // An ancestor is made only for the sake of something below it.
-    if (!rule.included && node === base) return target;
-    if (rule.included || isNew) node = await this.withProperties(node, source, !isNew);
+    if (!selection.isSelected && node === base) return target;
+    if (selection.isSelected || isNew) node = await this.withProperties(node, source, !isNew);
     if (isNew && !place.inAdded) this.counts.added++;
     return node;
   }
@@ -95,8 +99,8 @@ export class Planner {
     return applyDelta(node, { properties, children: [] });
   }
 
-  private mounted(target: Node, source: Node, { path, rule, route }: Place): Node {
-    const isWanted = source.exists() && (rule.included || rule.below.include.length > 0);
+  private mounted(target: Node, source: Node, { path, selection, route }: Place): Node {
+    const isWanted = source.exists() && !selection.isNone;
     if (isWanted && !equalNodes(source, nodeAt<Node>(this.shown, path))) {
       this.warn(
         `${path} differs and is not migrated: in the target it belongs to the read-only mount ` +
@@ -108,13 +112,13 @@ export class Planner {
 
   /** The source has no node here, or an exclusion hides it. */
   private async absent(target: Node, place: Place): Promise<Node> {
-    const { path, rule } = place;
-    if (!target.exists() || !rule.included || rule.merged) return target;
-    if (rule.below.merge.length > 0) {
+    const { path, selection, merged } = place;
+    if (!target.exists() || !selection.included.matches || merged.matches) return target;
+    if (matchesNode(target, merged)) {
       const rest = await this.withChildren(target, EMPTY_NODE, place);
       if (rest.getChildNodeCount() > 0) return rest;
     }
-    if (rule.excluded) {
+    if (selection.excluded.matches) {
       this.warn(
         `Excluding ${path} deletes it from the target. To keep it, add it to --merge-paths.`,
       );
@@ -129,7 +133,7 @@ export class Planner {
     place: Place,
     wants?: (name: string) => boolean,
   ): Promise<Node> {
-    const { path, rule, route, inAdded } = place;
+    const { path, selection, merged, route, inAdded } = place;
     const heldBefore = this.held;
     let node = target;
     let edits: ChildEdit[] = [];
@@ -138,11 +142,12 @@ export class Planner {
       node = new Node(node.properties, editChildren(node.children, sortNamed(edits)));
       edits = [];
     };
-    for (const [name, before, given] of pairs(target, source, rule)) {
+    for (const [name, before, given] of pairs(target, source, selection)) {
       if (wants && !wants(name)) continue;
       const after = await this.plan(before, given, {
         path: joinPath(path, name),
-        rule: rule.child(name),
+        selection: selection.child(name),
+        merged: merged.child(name),
         route: route.child(name),
         inAdded,
       });
@@ -159,12 +164,23 @@ export class Planner {
   }
 }
 
-/** The children that a rule names, since it may apply to equal ones, and then those that differ. */
-function* pairs(target: Node, source: Node, rule: PathRule): Iterable<[string, Node, Node]> {
-  for (const name of rule.names) yield [name, target.getChildNode(name), source.getChildNode(name)];
-  if (!rule.included) return;
+/** The children that a path names, since it may apply to equal ones, and then those that differ. */
+function* pairs(
+  target: Node,
+  source: Node,
+  selection: PathSelection,
+): Iterable<[string, Node, Node]> {
+  const named = selection.names;
+  const pairOf = (name: string): [string, Node, Node] => [
+    name,
+    target.getChildNode(name),
+    source.getChildNode(name),
+  ];
+  for (const name of named ?? source.getChildNodeNames()) yield pairOf(name);
+  if (named && !selection.included.matches) return;
+  const names = new Set(named);
   for (const diff = new ChildDiff(target, source); diff.next();) {
-    if (rule.names.has(diff.name)) continue;
+    if (named ? names.has(diff.name) : diff.after) continue;
     yield [diff.name, diff.before ?? MISSING_NODE, diff.after ?? MISSING_NODE];
   }
 }

@@ -4,6 +4,7 @@ import { ifExists } from '../../blobs/durable-files.js';
 import { initInstance, openInstance, sealInstance } from '../../composite/instance.js';
 import type { Instance } from '../../composite/instance.js';
 import { hasCode, StoreError } from '../../core/errors.js';
+import { escapeGlob } from '../../core/paths/glob.js';
 import { equalNodes } from '../../core/tree/compare.js';
 import { toNode, type Node } from '../../core/tree/node.js';
 import { nodeAt } from '../../core/tree/path.js';
@@ -33,7 +34,7 @@ export async function buildRelease(
     const release = await openInstance(dir);
     try {
       await copyTree(root, release.store, {
-        paths: { include: paths, exclude: [], merge: [] },
+        paths: { include: paths.map(escapeGlob), exclude: [], merge: [] },
         info: { message: `Split from ${instance.dir}` },
         warn,
       });

@@ -1,11 +1,11 @@
 /** Leaves version histories out of a tree, and mends the nodes that lose theirs. */
 import { createHash } from 'node:crypto';
+import type { PathSelection } from '../../core/paths/path-selection.js';
 import { pacer } from '../../core/store/pacer.js';
 import type { NodeBuilder } from '../../core/tree/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
 import { joinPath, nodeAt, parentPath } from '../../core/tree/path.js';
 import { toStrings } from '../../core/tree/property.js';
-import { PathRule, type PathLists } from './path-rules.js';
 
 export const SYSTEM = '/jcr:system';
 export const VERSION_STORAGE = `${SYSTEM}/jcr:versionStorage`;
@@ -20,17 +20,17 @@ export interface VersionCutoffs {
   readonly orphaned: number;
 }
 
-/** With a cutoff, it reads all the content that `paths` select, to find the versionable nodes. */
+/** With a cutoff, it reads all the content that is selected, to find the versionable nodes. */
 export async function withVersionsAfter(
   root: Node,
-  paths: PathLists,
+  selection: PathSelection,
   { referenced, orphaned }: VersionCutoffs,
 ): Promise<Node> {
   orphaned = Math.max(referenced, orphaned);
   if (orphaned === -Infinity) return root;
   const builder = root.builder();
   const versionables = new Map<string, string[]>();
-  for (const [path, node] of selected(root, '/', new PathRule(paths))) {
+  for (const [path, node] of selected(root, '/', selection)) {
     const uuid = textOf(node, 'jcr:uuid');
     if (uuid !== undefined && (node.hasProperty(LINKS[0]) || hasMixin(node))) {
       versionables.set(uuid, [...(versionables.get(uuid) ?? []), path]);
@@ -59,11 +59,11 @@ export async function withVersionsAfter(
   return toNode(builder.getNodeState());
 }
 
-function* selected(node: Node, path: string, rule: PathRule): Iterable<[string, Node]> {
-  if (rule.excluded || path === SYSTEM || !node.exists()) return;
-  if (rule.included) yield [path, node];
-  for (const name of rule.included ? node.getChildNodeNames() : rule.names) {
-    yield* selected(node.getChildNode(name), joinPath(path, name), rule.child(name));
+function* selected(node: Node, path: string, selection: PathSelection): Iterable<[string, Node]> {
+  if (selection.isNone || path === SYSTEM || !node.exists()) return;
+  if (selection.isSelected) yield [path, node];
+  for (const name of selection.included.names ?? node.getChildNodeNames()) {
+    yield* selected(node.getChildNode(name), joinPath(path, name), selection.child(name));
   }
 }
 

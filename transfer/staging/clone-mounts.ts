@@ -3,9 +3,12 @@ import { recordLayout, type LayoutRecord, type Release } from '../../composite/l
 import { checkMounts, openMounts, takeBack, type Undo } from '../../composite/open-mounts.js';
 import { isSealedInstance } from '../../composite/own-store.js';
 import { quote, StoreError } from '../../core/errors.js';
+import { matchesNode } from '../../core/paths/find-match.js';
+import { escapeGlob } from '../../core/paths/glob.js';
+import { PathSelection } from '../../core/paths/path-selection.js';
 import type { EngineNodeStore } from '../../core/store/engine-node-store.js';
 import { toNode, type Node } from '../../core/tree/node.js';
-import { isWithin, nodeAt } from '../../core/tree/path.js';
+import { nodeAt } from '../../core/tree/path.js';
 import { blobPlacesOf } from '../../mounts/blob-sources.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
 import { MountTable } from '../../mounts/mount-table.js';
@@ -49,9 +52,9 @@ export async function chooseMounts(
       const root = toNode(releases[index].root);
       const fragments = record.fragments.filter((path) => table.getMount(path).name === mount.name);
       const places = [...mount.paths, ...fragments.filter((path) => nodeAt(root, path).exists())];
-      const meets = (path: string): boolean =>
-        places.some((place) => isWithin(path, place) || isWithin(place, path));
-      found.push(...sought.filter((path) => meets(path) && nodeAt(root, path).exists()));
+      const meets = (glob: string): boolean =>
+        places.some((place) => !PathSelection.of([glob]).at(place).isNone);
+      found.push(...sought.filter((glob) => meets(glob) && matchesNode(root, glob)));
       if (!projection.isIdentity && places.every((path) => projection.at(path).isHidden)) {
         hidden.push(...places);
         continue;
@@ -83,7 +86,7 @@ async function checkWhole(
     new StoreError(
       'MOUNT_READ_ONLY',
       `Cannot clone with mount ${quote(mount.name)}: ${problem}. ${remedy}, or leave the mount ` +
-        `out with --exclude-paths ${places.join(',')}.`,
+        `out with --exclude-paths ${places.map(escapeGlob).join(',')}.`,
       { mount: mount.name, path },
     );
   const cut = places.find((path) => projection.at(path).conceals(nodeAt<Node>(root, path)));

@@ -3,7 +3,8 @@ import type { ModuleOptions } from '../../composite/instance.js';
 import { toMilliseconds, type Duration } from '../../core/duration.js';
 import { StoreError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
-import { normalizePath } from '../../core/tree/path.js';
+import { normalizeGlob } from '../../core/paths/glob.js';
+import { PathPattern } from '../../core/paths/path-pattern.js';
 import type { CloneRecord } from '../../mounts/clone-record.js';
 import { isStrings } from '../../mounts/versioned-file.js';
 import { readMaskRules } from './mask-rules.js';
@@ -11,7 +12,7 @@ import { readMaskRules } from './mask-rules.js';
 export interface CloneOptions extends ModuleOptions {
   /** A revision or checkpoint of the source. By default, its head. */
   readonly at?: string;
-  /** Subtrees to take. By default, the whole tree. */
+  /** Subtrees to take, as paths or globs. By default, the whole tree. */
   readonly includePaths?: readonly string[];
   /** Subtrees to leave out. They win over `includePaths`. */
   readonly excludePaths?: readonly string[];
@@ -62,7 +63,9 @@ export async function readSettings(options: CloneOptions): Promise<CloneSettings
     detached: detach || undefined,
     expires: expires === undefined ? undefined : expiryAfter(expires),
   };
-  if (settings.excludePaths?.includes('/')) throw refusal('excludePaths', 'paths below the root');
+  if (PathPattern.subtrees(settings.excludePaths ?? []).matches) {
+    throw refusal('excludePaths', 'paths below the root');
+  }
   if (maskKey !== undefined && !needsKey(settings)) {
     throw refusal('maskKey', 'it only with a mask that has a pseudonymise rule');
   }
@@ -79,7 +82,7 @@ function pathsOf(
   if (option === 'includePaths' && options[option]?.length === 0) {
     throw refusal(option, 'at least one path, or leave it out to take everything');
   }
-  return paths.length > 0 ? [...new Set(paths.map(normalizePath))] : undefined;
+  return paths.length > 0 ? [...new Set(paths.map(normalizeGlob))] : undefined;
 }
 
 function expiryAfter(lifetime: Duration): number {

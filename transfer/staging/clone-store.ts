@@ -99,7 +99,7 @@ export async function buildStore(
       }
       for (const { name, state } of node.getChildNodeEntries()) {
         const below = view.child(name);
-        if (below.isHidden) {
+        if (below.hides(state as Node)) {
           for (const rule of below.droppingRules()) onDrop(rule);
           continue;
         }

@@ -5,7 +5,8 @@ import { writeFailure } from '../../blobs/durable-files.js';
 import { isSealedInstance } from '../../composite/own-store.js';
 import { loadCommittedConfig } from '../../composite/pending-config.js';
 import { quote, StoreError } from '../../core/errors.js';
-import { nodeAt, splitPath } from '../../core/tree/path.js';
+import { matchesNode } from '../../core/paths/find-match.js';
+import { splitPath } from '../../core/tree/path.js';
 import { blobPlacesOf, blobSourcesOf } from '../../mounts/blob-sources.js';
 import { expiredReason, readCloneRecord, writeCloneRecord } from '../../mounts/clone-record.js';
 import type { CloneRecord } from '../../mounts/clone-record.js';
@@ -160,7 +161,7 @@ async function buildAfresh(job: Job, dir: string, warnings: string[]): Promise<B
           (view = view.child(name)).droppingRules().forEach((rule) => onMatch(rule));
       }
       for (const path of paths) {
-        if (found.includes(path) || nodeAt(source.revision.root, path).exists()) continue;
+        if (found.includes(path) || matchesNode(source.revision.root, path)) continue;
         warnings.push(`Nothing in the source matched ${path}. Check the path.`);
       }
       warnings.push(...usage.warnings());

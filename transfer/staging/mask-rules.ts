@@ -1,12 +1,12 @@
 /** Reads a file of mask rules, in YAML or JSON. */
 import { resolve } from 'node:path';
 import { messageOf, quote } from '../../core/errors.js';
+import { PathPattern } from '../../core/paths/path-pattern.js';
 import { CHILD_ORDER } from '../../core/tree/child-order.js';
 import { checkName } from '../../core/tree/path.js';
 import { MASK_ACTIONS, type MaskRule } from '../../mounts/clone-record.js';
 import { parseConfig, readConfigText } from '../../mounts/config/config.js';
 import { keyError, type ConfigDocument, type KeyPath } from '../../mounts/config/document.js';
-import { PathPattern } from '../../observation/path-pattern.js';
 
 const KEYS = ['path', 'property', 'action', 'value'];
 

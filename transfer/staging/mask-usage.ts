@@ -1,7 +1,7 @@
 /** Finds the rules that hid nothing. Each name of a list counts alone, since any may be misspelt. */
 import { quote } from '../../core/errors.js';
+import type { PathPattern } from '../../core/paths/path-pattern.js';
 import type { MaskRule } from '../../mounts/clone-record.js';
-import type { PathPattern } from '../../observation/path-pattern.js';
 import { namePattern } from './projection.js';
 
 export class MaskUsage {

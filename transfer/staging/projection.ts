@@ -1,4 +1,7 @@
 /** How a source's own tree, without its mounts, looks in a partial or masked clone. */
+import { hasWildcard } from '../../core/paths/glob.js';
+import { PathPattern } from '../../core/paths/path-pattern.js';
+import { PathSelection } from '../../core/paths/path-selection.js';
 import { CHILD_ORDER } from '../../core/tree/child-order.js';
 import { ChildDiff, diffProperties, equalNodes } from '../../core/tree/compare.js';
 import { editOf, isEmpty, type ChildChange, type Delta } from '../../core/tree/delta.js';
@@ -8,7 +11,6 @@ import { EMPTY_PAGE } from '../../core/tree/page.js';
 import { joinPath, splitPath } from '../../core/tree/path.js';
 import { createProperty, type Property } from '../../core/tree/property.js';
 import type { CloneRecord, MaskRule } from '../../mounts/clone-record.js';
-import { PathPattern } from '../../observation/path-pattern.js';
 import { readKeyFile } from './mask-key.js';
 import { maskProperty } from './mask-values.js';
 
@@ -16,6 +18,8 @@ export type Filters = Pick<CloneRecord, 'includePaths' | 'excludePaths' | 'mask'
 
 /** Kept above included paths, and masked only by a rule that spells them out. */
 const STRUCTURE = ['jcr:primaryType', 'jcr:mixinTypes'];
+
+const NOTHING = PathSelection.of([]);
 
 interface LiveRule {
   readonly rule: MaskRule;
@@ -53,14 +57,14 @@ export class Projection {
 
   private constructor(
     readonly path: string,
-    private readonly included: PathPattern,
-    private readonly excluded: PathPattern,
+    private readonly selection: PathSelection,
+    /** Whether an ancestor is there only if something below it is included, as with a wildcard. */
+    private readonly prunes: boolean,
     private readonly rules: readonly LiveRule[],
     private readonly masking: Masking,
   ) {
-    this.isHidden =
-      included === PathPattern.NONE || excluded.matches || this.droppingRules().length > 0;
-    this.isIdentity = included.matches && excluded === PathPattern.NONE && rules.length === 0;
+    this.isHidden = selection.isNone || this.droppingRules().length > 0;
+    this.isIdentity = selection.isAll && rules.length === 0;
   }
 
   /** Without a key it still tells what is hidden or masked, but makes no stand-in. */
@@ -71,17 +75,20 @@ export class Projection {
       nodes: PathPattern.of([], [rule.path]),
       names: namePattern(rule.properties ?? []),
     }));
-    const included = includePaths.length > 0 ? PathPattern.of(includePaths, []) : PathPattern.ALL;
-    return new Projection('/', included, PathPattern.of(excludePaths, []), rules, masking);
+    const selection = PathSelection.of(
+      includePaths.length > 0 ? includePaths : ['/'],
+      excludePaths,
+    );
+    return new Projection('/', selection, includePaths.some(hasWildcard), rules, masking);
   }
 
   child(name: string): Projection {
     const rules = this.rules
       .map(({ rule, nodes, names }) => ({ rule, nodes: nodes.child(name), names }))
       .filter(({ nodes }) => nodes !== PathPattern.NONE);
-    const included = this.isHidden ? PathPattern.NONE : this.included.child(name);
+    const selection = this.isHidden ? NOTHING : this.selection.child(name);
     const path = joinPath(this.path, name);
-    return new Projection(path, included, this.excluded.child(name), rules, this.masking);
+    return new Projection(path, selection, this.prunes, rules, this.masking);
   }
 
   /** `path` is taken from here down. */
@@ -102,10 +109,20 @@ export class Projection {
     return this.isHidden || this.leavesOut(name) || this.ruleFor(name) !== undefined;
   }
 
+  /** Whether the clone lacks this node. Unlike `isHidden`, it may have to look below it. */
+  hides(node: Node): boolean {
+    if (this.isHidden) return true;
+    if (!this.prunes || this.selection.isSelected || this.path === '/') return false;
+    for (const name of this.selection.included.names ?? node.getChildNodeNames()) {
+      if (node.hasChildNode(name) && !this.child(name).hides(node.getChildNode(name))) return false;
+    }
+    return true;
+  }
+
   /** Whether the clone lacks any node or value of this subtree. Reads only where it may. */
   conceals(node: Node): boolean {
     if (this.isIdentity || !node.exists()) return false;
-    if (this.isHidden || node.getProperties().some(({ name }) => this.masks(name))) return true;
+    if (this.hides(node) || node.getProperties().some(({ name }) => this.masks(name))) return true;
     for (const { name, state } of node.getChildNodeEntries()) {
       if (this.child(name).conceals(state as Node)) return true;
     }
@@ -114,13 +131,13 @@ export class Projection {
 
   /** The node's properties in the clone, sorted by name. */
   properties(node: Node): Property[] {
-    return node.getProperties().flatMap((property) => this.property(property) ?? []);
+    return node.getProperties().flatMap((property) => this.property(property, node) ?? []);
   }
 
   /** The subtree in the clone. It shares what is unaffected, and builds the rest in memory. */
   tree(node: Node): Node {
     if (this.isIdentity || !node.exists()) return node;
-    if (this.isHidden) return MISSING_NODE;
+    if (this.hides(node)) return MISSING_NODE;
     const children: ChildEdit[] = [];
     for (const { name, state } of node.getChildNodeEntries()) {
       const after = this.child(name).tree(state as Node);
@@ -133,9 +150,12 @@ export class Projection {
   delta(base: Node, node: Node): Delta {
     const children: ChildChange[] = [];
     for (const diff = new ChildDiff(base, node); diff.next();) {
-      const { name, before, after } = diff;
+      const { name } = diff;
       const below = this.child(name);
-      if (below.isHidden) continue;
+      const [before, after] = [diff.before, diff.after].map((side) =>
+        side && !below.hides(side) ? side : undefined,
+      );
+      if (!before && !after) continue;
       if (!before || !after) {
         const [was, is] = [before && below.tree(before), after && below.tree(after)];
         children.push({ name, before: was, after: is, delta: undefined });
@@ -154,11 +174,13 @@ export class Projection {
     return Object.defineProperty(editOf(name, undefined, delta), 'before', { get });
   }
 
-  private property(property: Property): Property | undefined {
+  private property(property: Property, node: Node): Property | undefined {
     const { name, type, isArray } = property;
     if (this.isIdentity) return property;
     if (name === CHILD_ORDER && type === 'Name' && isArray) {
-      const shown = property.getValues('Name').filter((child) => !this.child(child).isHidden);
+      const shown = property
+        .getValues('Name')
+        .filter((child) => !this.child(child).hides(node.getChildNode(child)));
       return createProperty(name, shown, 'Name');
     }
     if (this.leavesOut(name)) return undefined;
@@ -169,7 +191,7 @@ export class Projection {
   }
 
   private leavesOut(name: string): boolean {
-    return !this.included.matches && name !== CHILD_ORDER && !STRUCTURE.includes(name);
+    return !this.selection.isSelected && name !== CHILD_ORDER && !STRUCTURE.includes(name);
   }
 
   private ruleFor(name: string): MaskRule | undefined {

@@ -1,11 +1,11 @@
 /** Recognises the values that a mask wrote, wherever in the clone they have been put since. */
+import { PathPattern } from '../../core/paths/path-pattern.js';
 import type { Binary } from '../../core/tree/blob.js';
 import { CHILD_ORDER } from '../../core/tree/child-order.js';
 import { deltaOf, type Delta } from '../../core/tree/delta.js';
 import type { Node } from '../../core/tree/node.js';
 import { toStrings, valuesOf, type Property } from '../../core/tree/property.js';
 import type { MaskRule } from '../../mounts/clone-record.js';
-import { PathPattern } from '../../observation/path-pattern.js';
 import { maskProperty } from './mask-values.js';
 import type { Projection } from './projection.js';
 

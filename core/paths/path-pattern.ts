@@ -2,8 +2,8 @@
  * Paths and globs, matched one name at a time as a tree is walked. Every alternative advances at
  * once, so nothing backtracks: a step costs at most the size of the patterns.
  */
-import { quote, StoreError } from '../core/errors.js';
-import { splitPath, toPath } from '../core/tree/path.js';
+import { splitPath } from '../tree/path.js';
+import { ANY_DEPTH, parseGlob, type GlobStep } from './glob.js';
 
 /** A place in the patterns, which share their common starts. */
 class Step {
@@ -22,12 +22,16 @@ class Step {
     return this.literals.get(name)!;
   }
 
-  glob(name: string): Step {
-    if (name === '**') return this.loops ? this : (this.anyDepth ??= new Step(true));
-    if (!name.includes('*')) return this.literal(name);
+  glob(parts: GlobStep): Step {
+    if (parts === ANY_DEPTH) return this.loops ? this : (this.anyDepth ??= new Step(true));
+    if (parts.length === 1) return this.literal(parts[0]);
     const next = new Step();
-    this.wildcards.push({ parts: name.split('*'), next });
+    this.wildcards.push({ parts, next });
     return next;
+  }
+
+  follow(glob: string): Step {
+    return parseGlob(glob).reduce<Step>((step, parts) => step.glob(parts), this);
   }
 }
 
@@ -48,11 +52,18 @@ export class PathPattern {
     const start = new Step();
     for (const path of paths) {
       const top = splitPath(path).reduce((step, name) => step.literal(name), start);
-      top.glob('**').accepts = true;
+      top.glob(ANY_DEPTH).accepts = true;
     }
     for (const glob of globs) {
-      splitGlob(glob).reduce((step, name) => step.glob(name), start).accepts = true;
+      start.follow(glob).accepts = true;
     }
+    return PathPattern.at(new Set([start]));
+  }
+
+  /** At the root. Each match of a glob covers its subtree. */
+  static subtrees(globs: readonly string[]): PathPattern {
+    const start = new Step();
+    for (const glob of globs) start.follow(glob).glob(ANY_DEPTH).accepts = true;
     return PathPattern.at(new Set([start]));
   }
 
@@ -83,32 +94,15 @@ export class PathPattern {
       if (literal) reached.add(literal);
       for (const { parts, next } of step.wildcards) if (fits(name, parts)) reached.add(next);
     }
-    return PathPattern.at(reached);
+    const next = PathPattern.at(reached);
+    // Below a `**` most names lead nowhere new, and callers can keep what they know of this one.
+    return next.matches === this.matches && next.isAlikeBelow(this) ? this : next;
   }
 
   /** True only if both match the same relative paths below them. */
   isAlikeBelow({ steps }: PathPattern): boolean {
     return steps.length === this.steps.length && steps.every((step) => this.steps.includes(step));
   }
-}
-
-/** The deepest path that holds all of a glob's matches. */
-export function topOfGlob(glob: string): string {
-  const names = splitGlob(glob);
-  const wild = names.findIndex((name) => name.includes('*'));
-  return toPath(wild < 0 ? names : names.slice(0, wild));
-}
-
-function splitGlob(glob: string): string[] {
-  const names = splitPath(glob === '**' || glob.startsWith('**/') ? `/${glob}` : glob);
-  if (names.some((name) => name !== '**' && name.includes('**'))) {
-    throw new StoreError(
-      'INVALID_ARGUMENT',
-      `In the glob ${quote(glob)}, "**" is part of a name. Put it between slashes, as in ` +
-        '"/content/**/*.html", or use "*".',
-    );
-  }
-  return names;
 }
 
 /** Taking each middle part at its first place leaves the most room for the rest. */
