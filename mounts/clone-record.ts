@@ -22,6 +22,9 @@ export interface MaskRule {
   readonly origin: string;
 }
 
+/** What a clone leaves out of its source. */
+export type Filters = Pick<CloneRecord, 'includePaths' | 'excludePaths' | 'mask'>;
+
 export interface CloneRecord {
   /** The real directory of the instance that was cloned. */
   readonly source: string;
@@ -35,6 +38,8 @@ export interface CloneRecord {
   readonly includePaths?: readonly string[];
   readonly excludePaths?: readonly string[];
   readonly mask?: readonly MaskRule[];
+  /** The filters of the clones that it descends from. Their paths are globs in every format. */
+  readonly inherited?: readonly Filters[];
   /** The file that holds the key of the stand-ins. It is never inside the clone. */
   readonly maskKey?: string;
   /** It has no pin in the source, and reads nothing there. */
@@ -96,6 +101,25 @@ function respell(
   };
 }
 
+/**
+ * The filters of the clone in `dir` and of its ancestors, nearest first. A record that lists none of
+ * theirs may be from before they were listed, so its source is asked.
+ */
+export async function filtersOver(dir: string): Promise<Filters[]> {
+  const found: Filters[] = [];
+  const seen = new Set([dir]);
+  let record = await readCloneRecord(dir);
+  while (record !== undefined) {
+    const { includePaths, excludePaths, mask, inherited, source }: CloneRecord = record;
+    if (includePaths ?? excludePaths ?? mask) found.push({ includePaths, excludePaths, mask });
+    if (inherited !== undefined || seen.has(source)) return [...found, ...(inherited ?? [])];
+    seen.add(source);
+    // A clone opens even if its source is away.
+    record = await readCloneRecord(source).catch(() => undefined);
+  }
+  return found;
+}
+
 /** Why the instance in `dir` takes no more writes, if it is a clone that has expired. */
 export function expiredReason(dir: string, record: CloneRecord | undefined): string | undefined {
   if (record?.expires === undefined || record.expires > Date.now()) return undefined;
@@ -122,6 +146,11 @@ function isRule(rule: Partial<MaskRule> | null): boolean {
   );
 }
 
+function isFilters(filters: Filters | null): boolean {
+  const keys = ['includePaths', 'excludePaths', 'mask'] as const;
+  return Boolean(filters) && keys.every((key) => FIELDS[key](filters![key]));
+}
+
 const FIELDS: Record<keyof CloneRecord, Check> = {
   source: isString,
   fork: isString,
@@ -130,6 +159,7 @@ const FIELDS: Record<keyof CloneRecord, Check> = {
   includePaths: optional(isStrings),
   excludePaths: optional(isStrings),
   mask: optional((value) => Array.isArray(value) && value.every(isRule)),
+  inherited: optional((value) => Array.isArray(value) && value.every(isFilters)),
   maskKey: optional(isString),
   detached: optional((value) => typeof value === 'boolean'),
   expires: optional(

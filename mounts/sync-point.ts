@@ -26,8 +26,10 @@ export interface SyncPoint {
   readonly own: string;
   /** In a partial or masked clone: the nodes at which `own` differs from the source's tree. */
   readonly differing?: readonly string[];
-  /** Stand-ins that the clone had copied to other places by then. */
+  /** Stand-ins that refreshes have taken from their places. A copy of one may still be anywhere. */
   readonly standIns?: readonly string[];
+  /** Without it, `standIns` has only those of which the clone held a copy at its last refresh. */
+  readonly listsAllStandIns?: boolean;
   /** Oldest first. */
   readonly promotions?: readonly Promotion[];
   /** A refresh or a promotion has started, and not finished. */

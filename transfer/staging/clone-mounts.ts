@@ -59,8 +59,13 @@ export async function chooseMounts(
         hidden.push(...places);
         continue;
       }
-      if (!projection.isIdentity) await checkWhole(config, mount, root, places, projection);
-      kept.push(mount);
+      if (projection.isIdentity) {
+        kept.push(mount);
+        continue;
+      }
+      await checkWhole(config, mount, root, places, projection);
+      // The directory that was checked, and not a link that could be pointed at another.
+      kept.push({ ...mount, source: releases[index].source! });
     }
     const isKept = ({ name }: { name: string }): boolean => kept.some((each) => each.name === name);
     const layout: LayoutRecord = {
@@ -82,17 +87,22 @@ async function checkWhole(
   places: readonly string[],
   projection: Projection,
 ): Promise<void> {
+  // A refresh tells this to the clone, and the path of a fragment is content.
+  const named = places.filter(
+    (path) => mount.paths.includes(path) || !projection.at(path).isHidden,
+  );
   const refusal = (problem: string, remedy: string, path?: string): StoreError =>
     new StoreError(
       'MOUNT_READ_ONLY',
       `Cannot clone with mount ${quote(mount.name)}: ${problem}. ${remedy}, or leave the mount ` +
-        `out with --exclude-paths ${places.map(escapeGlob).join(',')}.`,
+        `out with --exclude-paths ${named.map(escapeGlob).join(',')}.`,
       { mount: mount.name, path },
     );
   const cut = places.find((path) => projection.at(path).conceals(nodeAt<Node>(root, path)));
   if (cut !== undefined) {
-    const problem = `the paths or the mask hide something in ${cut}, and a mount is shown whole`;
-    throw refusal(problem, 'Hide nothing there', cut);
+    const path = named.includes(cut) ? cut : undefined;
+    const problem = `the paths or the mask hide something in ${path ?? 'a fragment'}, and a mount is shown whole`;
+    throw refusal(problem, 'Hide nothing there', path);
   }
   const source = await loadMountSource(mount);
   const mayGainHidden =

@@ -79,7 +79,7 @@ async function forkStore(storage: Storage, at?: string): Promise<Synced> {
 
 /** Writes only what `projection` shows, with its binaries, in bounded memory. */
 export async function buildStore(
-  source: Revision,
+  source: Pick<Revision, 'id' | 'root' | 'indexes'>,
   dir: string,
   projection: Projection,
   layout: string,
@@ -118,7 +118,7 @@ export async function buildStore(
       projection.isIdentity ? source.root : toNode(root.getNodeState()),
       layout,
     );
-    await rebuildIndexes(store, source);
+    await rebuildIndexes(store, source.indexes);
     await engine.fork(source.id);
     return { source: source.id, own: engine.head.id };
   } finally {
@@ -143,8 +143,8 @@ async function setTree(
 }
 
 /** Masking can make values equal. A unique index then becomes a plain one. */
-async function rebuildIndexes(store: EngineNodeStore, source: Revision): Promise<void> {
-  for (const { property, unique } of definitionsOf(source.indexes)) {
+async function rebuildIndexes(store: EngineNodeStore, indexes: Node | undefined): Promise<void> {
+  for (const { property, unique } of definitionsOf(indexes)) {
     await addIndex(store, property, { unique }).catch((error: unknown) => {
       if (!hasCode(error, 'DUPLICATE_VALUE')) throw error;
       return addIndex(store, property);

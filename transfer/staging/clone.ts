@@ -8,7 +8,12 @@ import { quote, StoreError } from '../../core/errors.js';
 import { matchesNode } from '../../core/paths/find-match.js';
 import { splitPath } from '../../core/tree/path.js';
 import { blobPlacesOf, blobSourcesOf } from '../../mounts/blob-sources.js';
-import { expiredReason, readCloneRecord, writeCloneRecord } from '../../mounts/clone-record.js';
+import {
+  expiredReason,
+  filtersOver,
+  readCloneRecord,
+  writeCloneRecord,
+} from '../../mounts/clone-record.js';
 import type { CloneRecord } from '../../mounts/clone-record.js';
 import { partsOf } from '../../mounts/config/blobs.js';
 import { schemeOf } from '../../mounts/config/config.js';
@@ -104,7 +109,9 @@ async function clone(
       const { mounts, ...built } = await build;
       await writeConfig(dir, { mounts, checks: config.checks });
       const fork = built.synced.source;
-      await writeCloneRecord(dir, { source: config.dir, fork, ...settings, ...built });
+      const above = await filtersOver(config.dir);
+      const inherited = above.length > 0 ? above : undefined;
+      await writeCloneRecord(dir, { source: config.dir, fork, inherited, ...settings, ...built });
       await pins.narrowMounts();
       return { revision: built.synced.own, warnings };
     });

@@ -10,11 +10,9 @@ import { editChildren, type ChildEdit } from '../../core/tree/page-edit.js';
 import { EMPTY_PAGE } from '../../core/tree/page.js';
 import { joinPath, splitPath } from '../../core/tree/path.js';
 import { createProperty, type Property } from '../../core/tree/property.js';
-import type { CloneRecord, MaskRule } from '../../mounts/clone-record.js';
+import type { CloneRecord, Filters, MaskRule } from '../../mounts/clone-record.js';
 import { readKeyFile } from './mask-key.js';
 import { maskProperty } from './mask-values.js';
-
-export type Filters = Pick<CloneRecord, 'includePaths' | 'excludePaths' | 'mask' | 'maskKey'>;
 
 /** Kept above included paths, and masked only by a rule that spells them out. */
 const STRUCTURE = ['jcr:primaryType', 'jcr:mixinTypes'];
@@ -43,7 +41,7 @@ export function namePattern(globs: readonly string[]): PathPattern {
 }
 
 /** At the root. For a full clone it `isIdentity`. */
-export async function projectionOf(record: Filters): Promise<Projection> {
+export async function projectionOf(record: CloneRecord): Promise<Projection> {
   const key = record.maskKey === undefined ? undefined : await readKeyFile(record.maskKey);
   return Projection.of(record, { key });
 }
@@ -94,6 +92,11 @@ export class Projection {
   /** `path` is taken from here down. */
   at(path: string): Projection {
     return splitPath(path).reduce<Projection>((parent, name) => parent.child(name), this);
+  }
+
+  /** Whether a rule may match here or below. */
+  get hasRules(): boolean {
+    return this.rules.length > 0;
   }
 
   /** The rules that drop this very node. */
@@ -194,7 +197,8 @@ export class Projection {
     return !this.selection.isSelected && name !== CHILD_ORDER && !STRUCTURE.includes(name);
   }
 
-  private ruleFor(name: string): MaskRule | undefined {
+  /** The rule that masks this property here. */
+  ruleFor(name: string): MaskRule | undefined {
     if (name === CHILD_ORDER) return undefined;
     const isStructure = STRUCTURE.includes(name);
     return this.rules.find(

@@ -1,19 +1,25 @@
 /** Sends a clone's changes back to its source. */
 import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import type { Instance, ModuleOptions } from '../../composite/instance.js';
 import { sealedReason } from '../../composite/own-store.js';
 import { serializeOptions } from '../../core/commit/commit-info.js';
-import { StoreError } from '../../core/errors.js';
+import { hasCode, StoreError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
+import type { Revision } from '../../core/store/revision.js';
 import { isEmpty } from '../../core/tree/delta.js';
-import { Node } from '../../core/tree/node.js';
-import { nodeAt, normalizePath } from '../../core/tree/path.js';
-import type { Property } from '../../core/tree/property.js';
+import { EMPTY_NODE, Node, toNode } from '../../core/tree/node.js';
+import { baseName, nodeAt, normalizePath } from '../../core/tree/path.js';
+import { toStrings, type Property } from '../../core/tree/property.js';
 import { SYNC_ID } from '../../mounts/sync-point.js';
+import { maskedRefusal, screenRefusal } from './promote-refusal.js';
+import { projectionOf } from './projection.js';
 import { baseOf, type Base } from './sync-base.js';
 import { listChanges, mergeInto, writeDelta } from './sync-delta.js';
 import type { Item, StagedChange } from './sync-delta.js';
 import { itemKey, selectChanges, type Withholds } from './sync-select.js';
+import { findClone } from './sync-sides.js';
+import { formerKeys, keysOnlyIn, StandIns } from './sync-stand-ins.js';
 import { checkFlags, conflictError, withSync, type Sync } from './sync.js';
 
 export interface PromoteOptions extends ModuleOptions {
@@ -64,7 +70,16 @@ export async function promoteChanges(
   }
   const tops = [...new Set(paths.map(normalizePath))];
   const writes = dryRun ? undefined : 'source';
-  return withSync(clone, { writes, source, modules }, (sync) => promote(sync, tops, options));
+  try {
+    return await withSync(clone, { writes, source, modules }, (sync) =>
+      promote(sync, tops, options),
+    );
+  } catch (error) {
+    // Opening the source checks its mounts.
+    if (!hasCode(error, 'MOUNT_CHECK_FAILED')) throw error;
+    const [, record] = await findClone(clone);
+    throw (await projectionOf(record)).isIdentity ? error : maskedRefusal(error);
+  }
 }
 
 async function promote(
@@ -76,22 +91,37 @@ async function promote(
   const base = await baseOf(sync, sync.point);
   const { store } = sync.source;
   const [own, head, root] = [sync.clone.store.engine.head, store.engine.head, store.getRoot()];
-  for (const path of paths) checkPath(sync, path, [base.tree, own.root, head.root]);
+  const { projection } = sync;
+  for (const path of paths) {
+    const theirs = projection.at(path).hides(nodeAt<Node>(head.root, path)) ? [] : [head.root];
+    checkPath(sync, path, [base.tree, own.root, ...theirs]);
+  }
 
   const withheld: WithheldChange[] = [];
+  const standIns = await standInsOf(sync, base, head);
+  const trees = { base: base.tree, ours: own.root, theirs: head.root };
   const withholds: Withholds = (item, after) => {
-    const reason = reasonToWithhold(sync, base, head.root, item, after);
+    const reason = reasonToWithhold(sync, standIns, trees, item, after);
     return reason !== undefined && withheld.push({ ...item, reason }) > 0;
   };
-  const filter = sync.projection.isIdentity ? undefined : withholds;
+  const filter = projection.isIdentity ? undefined : withholds;
   const outgoing = selectChanges(base.tree, own.root, paths, filter);
   const { delta, conflicts } = mergeInto(head.root, outgoing, 'clone');
   if (conflicts.length > 0) {
     throw conflictError(conflicts, 'Settle them with "cns refresh --ours" or "--theirs" first.');
   }
-  const builder = root.builder();
-  writeDelta(builder, delta);
   const result = { changes: listChanges(delta), withheld };
+  const refuse = async (error: unknown): Promise<never> => {
+    if (projection.isIdentity) throw error;
+    const attempt = { projection, head, theirs: toNode(root), ours: own.root, ...result };
+    throw await screenRefusal(error, attempt);
+  };
+  const builder = root.builder();
+  try {
+    writeDelta(builder, delta);
+  } catch (error) {
+    await refuse(error);
+  }
   if (dryRun || isEmpty(outgoing)) return { committed: false, revision: head.id, ...result };
 
   const promotion = { own: own.id, paths, withheld: withheld.map(itemKey) };
@@ -99,22 +129,46 @@ async function promote(
     const id = randomUUID();
     await declare({ kind: 'promote', id, after: head.id, promotion });
     const info = { promoted: { clone: sync.clone.dir, revision: own.id, paths }, [SYNC_ID]: id };
-    return (await store.merge(builder, undefined, { message, userId, info })).revision;
+    return (await store.merge(builder, undefined, { message, userId, info }).catch(refuse))
+      .revision;
   });
   return { committed: !isEmpty(delta) && revision !== head.id, revision, ...result };
 }
 
+/** All that the clone has had, and those of the source's head, which its server shows. */
+async function standInsOf(sync: Sync, base: Base, head: Revision): Promise<StandIns> {
+  const { record, point, projection, clone } = sync;
+  const wasRefreshed = point.differing !== undefined;
+  const former = wasRefreshed
+    ? await formerKeys(clone.store.engine, point, base.shown, projection)
+    : [];
+  return new StandIns(record.mask ?? [], function* () {
+    yield* former;
+    yield* keysOnlyIn(base.shown, EMPTY_NODE, projection);
+    yield* keysOnlyIn(base.view(head), base.shown, projection);
+  });
+}
+
 function reasonToWithhold(
   { projection }: Sync,
-  { standIns }: Base,
-  source: Node,
+  standIns: StandIns,
+  trees: Readonly<Record<'base' | 'ours' | 'theirs', Node>>,
   { path, name }: Item,
   after: Property | Node | undefined,
 ): WithheldChange['reason'] | undefined {
   const view = projection.at(path);
   if (name === undefined ? view.isHidden : view.masks(name)) return 'masked';
-  if (after) return !(after instanceof Node) && standIns.isIn(after) ? 'standIn' : undefined;
-  return name === undefined && view.conceals(nodeAt<Node>(source, path))
+  if (after instanceof Node) return standIns.isInText(baseName(path)) ? 'standIn' : undefined;
+  if (after) {
+    const [was, is] = [trees.base, trees.ours].map((tree) => nodeAt<Node>(tree, path));
+    const isRenamed = (old: Property): boolean =>
+      view.ruleFor(old.name)?.action === 'replace' &&
+      !is.hasProperty(old.name) &&
+      isDeepStrictEqual(toStrings(old), toStrings(after));
+    const wasRenamed = !was.hasProperty(after.name) && was.getProperties().some(isRenamed);
+    return wasRenamed || standIns.isIn(after) ? 'standIn' : undefined;
+  }
+  return name === undefined && view.conceals(nodeAt<Node>(trees.theirs, path))
     ? 'holdsHidden'
     : undefined;
 }

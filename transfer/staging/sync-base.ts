@@ -11,7 +11,7 @@ import { findCommit, type Intent, type SyncPoint } from '../../mounts/sync-point
 import type { Projection } from './projection.js';
 import { deepDelta, listChanges } from './sync-delta.js';
 import { itemKey, selectChanges, type Withholds } from './sync-select.js';
-import { StandIns } from './sync-stand-ins.js';
+import { formerKeys, keysOnlyIn } from './sync-stand-ins.js';
 
 export interface Sides {
   readonly record: CloneRecord;
@@ -26,14 +26,15 @@ export interface Base {
   readonly tree: Node;
   /** The source's revision at the sync point. */
   readonly revision: Revision;
-  readonly standIns: StandIns;
+  /** The tree of that revision. */
+  readonly shown: Node;
   /** The tree of a later revision of the source. */
   view(later: Revision): Node;
 }
 
 /** @throws REVISION_EXPIRED if either side has lost a revision that it needs. */
 export async function baseOf(sides: Sides, point: SyncPoint): Promise<Base> {
-  const { record, projection, clone, source } = sides;
+  const { projection, clone, source } = sides;
   const revision = await kept(source, point.source);
   const shown = projection.isIdentity
     ? revision.root
@@ -48,7 +49,7 @@ export async function baseOf(sides: Sides, point: SyncPoint): Promise<Base> {
   return {
     tree,
     revision,
-    standIns: new StandIns(record.mask, projection, shown, point.standIns),
+    shown,
     view: ({ root }) =>
       projection.isIdentity ? root : applyDelta(shown, projection.delta(revision.root, root)),
   };
@@ -98,7 +99,13 @@ export async function advance(
   const theirs = base?.view(head) ?? projection.tree(head.root);
   const delta = deepDelta(theirs, (await kept(clone, committed)).root);
   const differing = [...new Set(listChanges(delta).map(({ path }) => path))];
-  return { ...next, differing, standIns: [...(base?.standIns.keysIn(delta) ?? [])] };
+  const listed = base ? point : { ...point, listsAllStandIns: false };
+  const shown = base?.shown ?? theirs;
+  const standIns = new Set([
+    ...(await formerKeys(clone.store.engine, listed, shown, projection)),
+    ...keysOnlyIn(shown, theirs, projection),
+  ]);
+  return { ...next, differing, standIns: [...standIns], listsAllStandIns: true };
 }
 
 /** The projection of the source's tree, made from the clone's so that the two share records. */

@@ -1,109 +1,129 @@
 /** Recognises the values that a mask wrote, wherever in the clone they have been put since. */
-import { PathPattern } from '../../core/paths/path-pattern.js';
+import type { Engine } from '../../core/store/engine.js';
+import { sequenceIn } from '../../core/store/revision.js';
 import type { Binary } from '../../core/tree/blob.js';
 import { CHILD_ORDER } from '../../core/tree/child-order.js';
-import { deltaOf, type Delta } from '../../core/tree/delta.js';
-import type { Node } from '../../core/tree/node.js';
+import { ChildDiff, diffProperties, knownEqual } from '../../core/tree/compare.js';
+import { EMPTY_NODE, type Node } from '../../core/tree/node.js';
 import { toStrings, valuesOf, type Property } from '../../core/tree/property.js';
 import type { MaskRule } from '../../mounts/clone-record.js';
+import type { SyncPoint } from '../../mounts/sync-point.js';
 import { maskProperty } from './mask-values.js';
-import type { Projection } from './projection.js';
+import { namePattern, type Projection } from './projection.js';
 
-/** Shapes that no ordinary text has. They are found inside longer text too. */
+/** Shapes that no ordinary text has. */
 const MARKED =
   /x[0-9a-f]{24}(?![0-9a-f])|[0-9a-f]{24}@example\.invalid|example\.invalid\/[0-9a-f]{24}/;
-/** Shapes that ordinary values share: a long number, a UTC date up to 2019, a UUID. */
-const POSSIBLE = /^(\d{7,15}|(19|200|201)[\d-]+T.*Z|[0-9a-f-]{14}4[0-9a-f]{3}-8[0-9a-f-]{16})$/;
+/** Shapes that ordinary values share: a UUID, a UTC date up to 2019, a long number. */
+const POSSIBLE = new RegExp(
+  [
+    /[0-9a-f]{8}-[0-9a-f]{4}-4[0-9a-f]{3}-8[0-9a-f]{3}-[0-9a-f]{12}/,
+    /(?:19\d|20[01])\d-\d\d-\d\dT[\d:.]{12}Z/,
+    /(?<!\d)\d{7,15}(?!\d)/,
+  ]
+    .map(({ source }) => source)
+    .join('|'),
+  'g',
+);
 const MAX_STAND_IN_BYTES = 64;
-/** A shorter replacement, or one without a letter, counts only under a masked name. */
-const DISTINCT = /^(?=.*\p{L})(?!true$|false$).{3,}$/su;
 
+/**
+ * A stand-in that looks like an ordinary value is known by its key: its text, after the name of its
+ * property if the text alone says nothing, as that of a Boolean or a replacement.
+ */
 export class StandIns {
-  private readonly rules: readonly (MaskRule & { readonly names: PathPattern })[];
+  private readonly pseudonymises: boolean;
   private known: Set<string> | undefined = undefined;
 
-  /** @param earlier keys of stand-ins that `base` may no longer have. */
+  /** @param gather gives every key. It is called once, and only for a value that may have one. */
   constructor(
-    mask: readonly MaskRule[] | undefined,
-    private readonly projection: Projection,
-    private readonly base: Node,
-    private readonly earlier: readonly string[] = [],
+    private readonly rules: readonly MaskRule[],
+    private readonly gather: () => Iterable<string>,
   ) {
-    this.rules = (mask ?? [])
-      .filter(({ action }) => action !== 'drop')
-      .map((rule) => {
-        const globs = rule.properties?.map((name) => `/${name}`) ?? [];
-        return { ...rule, names: PathPattern.of([], globs) };
-      });
+    this.pseudonymises = rules.some(({ action }) => action === 'pseudonymise');
   }
 
   isIn(property: Property): boolean {
-    if (property.name === CHILD_ORDER) return false;
-    const texts = toStrings(property);
-    return (
-      this.rules.some((rule) =>
-        rule.action === 'replace'
-          ? isReplacement(property, rule, rule.names.child(property.name).matches)
-          : texts.some((text) => MARKED.test(text)),
-      ) || this.lookUp(property).length > 0
-    );
-  }
-
-  /** The keys of those in a change that only a look-up tells from ordinary values. */
-  keysIn({ properties, children }: Delta, keys = new Set<string>()): Set<string> {
-    if (!this.rules.some(({ action }) => action === 'pseudonymise')) return keys;
-    for (const { after } of properties) {
-      for (const key of after ? this.lookUp(after) : []) keys.add(key);
-    }
-    for (const change of children) {
-      if (change.delta || change.after) this.keysIn(deltaOf(change), keys);
-    }
-    return keys;
-  }
-
-  /** Reads the masked nodes, once, and only for a value that may be a stand-in. */
-  private lookUp(property: Property): string[] {
-    const rules = this.rules.filter(({ action }) => action === 'pseudonymise');
-    if (rules.length === 0 || !mayBeStandIn(property, this.isPseudonymised(property))) return [];
-    const known = (this.known ??= this.gather(this.base, this.projection, new Set(this.earlier)));
-    return keysOf(property).filter((key) => known.has(key));
-  }
-
-  private isPseudonymised({ name }: Property): boolean {
-    return this.rules.some(
-      ({ action, names }) => action === 'pseudonymise' && names.child(name).matches,
-    );
-  }
-
-  private gather(node: Node, view: Projection, keys: Set<string>): Set<string> {
-    if (view.isIdentity || view.isHidden) return keys;
-    for (const property of node.getProperties()) {
-      if (!view.masks(property.name) || !this.isPseudonymised(property)) continue;
-      if (mayBeStandIn(property, true)) for (const key of keysOf(property)) keys.add(key);
-    }
-    for (const name of node.getChildNodeNames()) {
-      const below = view.child(name);
-      if (!below.isIdentity) this.gather(node.getChildNode(name), below, keys);
-    }
-    return keys;
-  }
-}
-
-function mayBeStandIn(property: Property, hasMaskedName: boolean): boolean {
-  if (property.type === 'Binary') {
-    return valuesOf(property).some((blob) => {
-      const { length } = blob as Binary;
-      return length > 0 && length <= MAX_STAND_IN_BYTES;
+    const { name, type } = property;
+    if (name === CHILD_ORDER) return false;
+    if (this.isInText(name)) return true;
+    const rules = this.rules.filter(({ properties = [] }) => {
+      return namePattern(properties).child(name).matches;
     });
+    for (const rule of rules) {
+      if (rule.action !== 'replace' || !holdsReplacement(property, rule)) continue;
+      if (rule.properties!.includes(name) || this.knowsAny(namedKeys(property))) return true;
+    }
+    if (!this.pseudonymises) return false;
+    if (type === 'Binary') return this.knowsAny(plainKeys(property));
+    if (type !== 'Boolean') return textsOf(property).some((text) => this.isInText(text));
+    const mayBeOne = rules.some(({ action }) => action === 'pseudonymise');
+    return mayBeOne && this.knowsAny(namedKeys(property));
   }
-  if (property.type === 'Boolean') return hasMaskedName;
-  return textsOf(property).some((text) => POSSIBLE.test(text));
+
+  /** Whether a value or a name is a pseudonym, or has one inside. */
+  isInText(text: string): boolean {
+    return this.pseudonymises && (MARKED.test(text) || this.knowsAny(text.match(POSSIBLE) ?? []));
+  }
+
+  private knowsAny(keys: readonly string[]): boolean {
+    return keys.some((key) => (this.known ??= new Set(this.gather())).has(key));
+  }
 }
 
-/** A Boolean says nothing without its name. */
-function keysOf(property: Property): string[] {
-  const prefix = property.type === 'Boolean' ? `${property.name}/` : '';
-  return textsOf(property).map((text) => prefix + text);
+/** The keys of the stand-ins that `tree` has in their own places, and `other` has not. */
+export function* keysOnlyIn(tree: Node, other: Node, view: Projection): Iterable<string> {
+  if (!view.hasRules || view.isHidden || knownEqual(tree, other)) return;
+  for (const { before } of diffProperties(tree.getProperties(), other.getProperties())) {
+    const rule = before && view.ruleFor(before.name);
+    if (rule?.action === 'pseudonymise') {
+      yield* before!.type === 'Boolean' ? namedKeys(before!) : plainKeys(before!);
+    } else if (rule?.action === 'replace') yield* namedKeys(before!);
+  }
+  for (const diff = new ChildDiff(tree, other); diff.next();) {
+    const { name, before, after } = diff;
+    if (before) yield* keysOnlyIn(before, after ?? EMPTY_NODE, view.child(name));
+  }
+}
+
+/**
+ * The keys of the stand-ins that the clone once had, and `shown` may lack. Where the sync point does
+ * not list them all, the clone's history tells what each refresh took away.
+ */
+export async function formerKeys(
+  clone: Engine,
+  { standIns = [], listsAllStandIns }: SyncPoint,
+  shown: Node,
+  projection: Projection,
+): Promise<string[]> {
+  if (listsAllStandIns || !projection.hasRules) return [...standIns];
+  const { journal } = clone;
+  await clone.whenStored();
+  const sequences = [journal.meta.first, ...(journal.meta.kept ?? [])];
+  for (const { revision, info } of journal.entries(clone.head)) {
+    if (info.info.refreshed !== undefined) sequences.push(sequenceIn(revision));
+  }
+  const keys = new Set(standIns);
+  let later = shown;
+  for (const sequence of sequences.sort((a, b) => b - a)) {
+    const { root } = await journal.revisionAt(sequence);
+    for (const key of keysOnlyIn(root, later, projection)) keys.add(key);
+    later = root;
+  }
+  return [...keys];
+}
+
+function namedKeys(property: Property): string[] {
+  return toStrings(property).map((text) => `${property.name}/${text}`);
+}
+
+function plainKeys(property: Property): string[] {
+  if (property.type !== 'Binary') {
+    return textsOf(property).filter((text) => text.match(POSSIBLE)?.[0] === text);
+  }
+  return (valuesOf(property) as Binary[])
+    .filter(({ length }) => length > 0 && length <= MAX_STAND_IN_BYTES)
+    .map(({ id }) => id);
 }
 
 /** A number reads the same whatever its type. */
@@ -111,8 +131,7 @@ function textsOf(property: Property): string[] {
   return property.type === 'Double' ? valuesOf(property).map(String) : toStrings(property);
 }
 
-function isReplacement(property: Property, rule: MaskRule, hasMaskedName: boolean): boolean {
-  if (!hasMaskedName && !DISTINCT.test(rule.value!)) return false;
+function holdsReplacement(property: Property, rule: MaskRule): boolean {
   try {
     const [replacement] = toStrings(maskProperty(property, rule, undefined, '/')!);
     return toStrings(property).includes(replacement);
