@@ -187,6 +187,11 @@ export class EngineNodeStore implements NodeStore {
   }
 
   close(): Promise<void> {
+    return this.engine.callbacks.waitFor(this.shutDown());
+  }
+
+  /** @internal As `close`, but it waits for a hook however long that takes. */
+  shutDown(): Promise<void> {
     return this.engine.close();
   }
 

@@ -134,7 +134,11 @@ export class Replication {
     return (this.waking ??= this.turn(() => {
       this.waking = undefined;
       return this.heedAnnouncements();
-    }).catch((error) => this.report(error)));
+    }).catch((error) => {
+      // A turn that was refused never began.
+      if (hasCode(error, 'INVALID_STATE')) this.waking = undefined;
+      this.report(error);
+    }));
   }
 
   private schedulePoll(): void {
