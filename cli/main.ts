@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { constants } from 'node:os';
-import { run } from './run.js';
+import type * as Program from './run.js';
 
 const STOP_MILLISECONDS = 2000;
 let stop: (() => Promise<unknown>) | undefined;
@@ -19,7 +19,15 @@ for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP'] as const) {
   });
 }
 
-process.exitCode = await run(process.argv.slice(2), {
+const argv = process.argv.slice(2);
+const hasModules = argv.some((argument) => /^--module(=|$)/.test(argument));
+if (hasModules) (await import('./one-library.js')).shareLibrary();
+
+// The bundle starts faster, but has a copy of the library that no module can import.
+const isBundled = import.meta.url.endsWith('.js') && !hasModules;
+const { run } = (await import(isBundled ? '../bundle/run.js' : './run.js')) as typeof Program;
+
+process.exitCode = await run(argv, {
   // A getter, as Node sets up stdin when it is first asked for.
   get stdin() {
     return process.stdin;

@@ -1,7 +1,7 @@
 /**
- * Builds `dist/`. The library is compiled file by file and uses the installed dependencies.
- * The command is bundled with them, since loading their several hundred files one by one takes
- * longer than most commands do.
+ * Builds `dist/`. The source is compiled file by file and uses the installed dependencies.
+ * The command is also bundled with them, since loading their several hundred files one by one takes
+ * longer than most commands do. `cli/main.ts` chooses between the two.
  */
 import { spawnSync } from 'node:child_process';
 import { chmodSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -15,12 +15,13 @@ function compileLibrary() {
   const tsc = ['node_modules/typescript/bin/tsc', '--project', 'tsconfig.build.json'];
   const { status } = spawnSync(process.execPath, tsc, { stdio: ['ignore', 2, 2] });
   if (status !== 0) process.exit(status ?? 1);
+  chmodSync('dist/cli/main.js', 0o755);
 }
 
 async function bundleCommand() {
   const { metafile } = await build({
-    entryPoints: ['cli/main.ts'],
-    outdir: 'dist/cli',
+    entryPoints: ['cli/run.ts'],
+    outdir: 'dist/bundle',
     bundle: true,
     splitting: true,
     format: 'esm',
@@ -37,7 +38,6 @@ async function bundleCommand() {
     },
     metafile: true,
   });
-  chmodSync('dist/cli/main.js', 0o755);
   return Object.keys(metafile.inputs);
 }
 
@@ -50,7 +50,7 @@ function writeLicences(inputs) {
       .map((file) => readFileSync(`${dir}/${file}`, 'utf8'));
     return [`== ${name} ${version} (${license})`, ...texts].join('\n\n');
   });
-  writeFileSync('dist/cli/LICENSES.txt', notices.join('\n\n'));
+  writeFileSync('dist/bundle/LICENSES.txt', notices.join('\n\n'));
 }
 
 async function writeConsole() {

@@ -60,7 +60,7 @@ export interface DirectAccess {
 
 export interface DataStore {
   /** Absent unless remote clients can reach the storage. */
-  readonly directAccess?: DirectAccess;
+  readonly directAccess?: DirectAccess | undefined;
   /** Collection deletes nothing from a data store that lacks this or `touch`. */
   readonly writers?: WriterRegistry;
   /** Resolves once the bytes are durable. Putting them again only advances `modified`. */

@@ -73,12 +73,25 @@ describe('the installed package', () => {
     await run(app, process.execPath, tsc, ...options, ...tscOptions, 'readme.ts', 'consumer.ts');
     expect(await run(app, process.execPath, 'readme.js')).to.match(/\/content\/news\n(.*\n)*Hello/);
     expect(await run(app, process.execPath, 'consumer.js')).to.equal('Draft\ntrue\nhook\ncode\n');
+    await expectOneLibrary(app);
+  }
+
+  /** The module in `other` finds a second installation, as one does beside a global `cns`. */
+  async function expectOneLibrary(app) {
+    const installed = join('node_modules', 'composite-node-store');
+    fs.cpSync(join(app, installed), join(app, 'other', installed), { recursive: true });
+    await run(app, 'cns', 'init', 'plain');
+    for (const file of ['module.js', 'other/module.js']) {
+      fs.copyFileSync(new URL('fixtures/module.js', import.meta.url), join(app, file));
+      const set = `cns -C plain --module=${file} set /a x=1 2>&1 | tail -n 1`;
+      expect(await run(app, 'sh', '-c', set)).to.equal('INVALID_VALUE: Help: true\n');
+    }
   }
 
   async function fromTarball() {
     fs.symlinkSync(join(checkout, 'node_modules'), join(source, 'node_modules'));
     const [{ filename }] = JSON.parse(await run(source, 'npm', 'pack', '--json'));
-    await expectWorkingInstall(join(source, filename));
+    await expectWorkingInstall(join(source, filename), '--exactOptionalPropertyTypes');
   }
 
   it('works from npm pack and from a git URL', async () => {
