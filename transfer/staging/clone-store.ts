@@ -65,8 +65,15 @@ export async function copyStore(from: Engine, dir: string, at: string): Promise<
   }
 }
 
+/** Going back to a revision names its binaries again. They are the source's, whose pin keeps them. */
+class PinnedBinaries extends MemoryDataStore {
+  override touch(): Promise<boolean> {
+    return Promise.resolve(true);
+  }
+}
+
 async function forkStore(storage: Storage, at?: string): Promise<Synced> {
-  const engine = await Engine.open({ storage, blobs: new MemoryDataStore() });
+  const engine = await Engine.open({ storage, blobs: new PinnedBinaries() });
   try {
     const { id, root, mounts, indexes } = await engine.revision(at ?? engine.head.id);
     if (id !== engine.head.id) await setTree(engine, root, mounts, definitionsOf(indexes));
