@@ -5,7 +5,7 @@ import { EngineNodeStore } from '../core/store/engine-node-store.js';
 import { Engine } from '../core/store/engine.js';
 import { MemoryStorage } from '../core/store/memory-storage.js';
 import type { StoreOptions } from '../core/store/node-store.js';
-import type { SharedStorage } from '../core/store/shared/shared-storage.js';
+import { isSharedStorage, type SharedStorage } from '../core/store/shared/shared-storage.js';
 import { WriteBehind } from '../core/store/shared/write-behind.js';
 import type { Storage } from '../core/store/storage.js';
 import { schemeOf, type InstanceConfig } from '../mounts/config/config.js';
@@ -59,7 +59,7 @@ async function withReplica(
   opened: Storage | SharedStorage,
   dir: string | undefined,
 ): Promise<{ storage: Storage; shared?: SharedStorage }> {
-  if (!('append' in opened && 'fence' in opened)) return { storage: opened };
+  if (!isSharedStorage(opened)) return { storage: opened };
   try {
     return {
       storage: new WriteBehind(await (dir === undefined ? temporaryReplica() : openReplica(dir))),

@@ -1,7 +1,8 @@
 /** The bindings that every instance starts with. A user's modules load after them. */
-import { ContainerModule } from 'inversify';
+import { Container, ContainerModule } from 'inversify';
 import { FileDataStore } from '../blobs/file-data-store.js';
-import { TYPES } from './bindings.js';
+import { StoreError } from '../core/errors.js';
+import { TYPES, type StorageKind } from './bindings.js';
 import type { InstanceConfig } from './config/config.js';
 import { LevelStorage } from './level/level-storage.js';
 
@@ -35,4 +36,37 @@ export function configModule(config: InstanceConfig): ContainerModule {
     bind(TYPES.Config).toConstantValue(config);
     for (const mount of config.mounts) bind(TYPES.Mount).toConstantValue(mount);
   });
+}
+
+/** Constructs nothing else that the modules bind. */
+export async function withStorageKinds<T>(
+  config: InstanceConfig,
+  modules: readonly ContainerModule[],
+  use: (kinds: readonly StorageKind[]) => Promise<T>,
+): Promise<T> {
+  checkModules(modules);
+  const container = new Container({ defaultScope: 'Singleton' });
+  try {
+    await loadModules(container, config, modules);
+    return await use(await container.getAllAsync(TYPES.StorageKind));
+  } finally {
+    await container.unbindAllAsync();
+  }
+}
+
+export function checkModules(modules: readonly ContainerModule[]): void {
+  if (!Array.isArray(modules) || modules.some((module) => typeof module?.load !== 'function')) {
+    throw new StoreError('INVALID_ARGUMENT', 'Give "modules" as a list of ContainerModule.');
+  }
+}
+
+/** One at a time, so that the order of binding is the order of the list. */
+export async function loadModules(
+  container: Container,
+  config: InstanceConfig,
+  modules: readonly ContainerModule[],
+): Promise<void> {
+  for (const module of [folderModule, postgresModule, configModule(config), ...modules]) {
+    await container.loadAsync(module);
+  }
 }

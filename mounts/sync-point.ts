@@ -13,6 +13,8 @@ export interface Promotion {
   readonly own: string;
   readonly paths: readonly string[];
   readonly withheld: readonly string[];
+  /** The source's revision that has it. Absent until it is committed, and in older files. */
+  readonly source?: string;
 }
 
 /** A commit that may have been made. If so, it follows `after`, and its info holds `id`. */
@@ -57,6 +59,11 @@ export function neededRevisions(record: CloneRecord | undefined): readonly strin
   return busy ? 'all' : [own, ...promotions.map((promotion) => promotion.own)];
 }
 
+/** The source's revisions that show what it has agreed to: the sync point's, then each promotion's. */
+export function agreedRevisions({ source, promotions = [] }: SyncPoint): string[] {
+  return [source, ...promotions.flatMap((promotion) => promotion.source ?? [])];
+}
+
 /** The revision that carried out `intent`, if the commit was made. */
 export async function findCommit(engine: Engine, intent: Intent): Promise<string | undefined> {
   await engine.whenStored();
@@ -68,7 +75,7 @@ export async function findCommit(engine: Engine, intent: Intent): Promise<string
 }
 
 function isPromotion(value: Promotion | undefined): boolean {
-  return typeof value?.own === 'string' && isStrings(value.paths) && isStrings(value.withheld);
+  return [[value?.own, value?.source ?? ''], value?.paths, value?.withheld].every(isStrings);
 }
 
 function isIntent(intent: Intent): boolean {

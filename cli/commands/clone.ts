@@ -47,10 +47,14 @@ export function clones(program: Command, context: Context): void {
     .addHelpText('after', examples('cns -C prod clones'))
     .action(async () => {
       const { listClones } = await import('../../transfer/staging/clone-list.js');
-      await context.output.results(await listClones(context.directory), cloneText, (info) => ({
-        ...info,
-        expires: dateText(info.expires),
-      }));
+      await context.output.results(
+        await listClones(context.directory, { modules: context.modules }),
+        cloneText,
+        (info) => ({
+          ...info,
+          expires: dateText(info.expires),
+        }),
+      );
     });
 }
 
@@ -62,7 +66,7 @@ export function drop(program: Command, context: Context): void {
     .addHelpText('after', examples('cns drop staging', 'cns -C prod drop deleted-by-hand'))
     .action(async (dir: string) => {
       const { dropClone } = await import('../../transfer/staging/drop.js');
-      const result = await dropClone(dir, { source: context.directory });
+      const result = await dropClone(dir, { source: context.directory, modules: context.modules });
       const text = result.deleted ? `Dropped ${dir}` : `Removed the pin of ${dir}, which is gone`;
       await context.output.result(result, text);
     });

@@ -5,9 +5,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
+import { ContainerModule } from 'inversify';
 import { watchInstance } from '../../api/watch.js';
 import * as cns from '../../index.js';
 import { readPins } from '../../mounts/pins.js';
+import { PostgresStorage } from '../../mounts/postgres/postgres-storage.js';
 import { PASSWORD, PostgresServer } from '../services/postgres-server.js';
 
 const NOTHING = { keep: 0, grace: 0 };
@@ -245,6 +247,47 @@ describe('operations on a cluster', function () {
     }
     await cns.dropClone(at('stage'));
     expect(await readPins(at('b'))).to.deep.equal([]);
+  });
+
+  describe("on a shared storage of a module's", () => {
+    const kind = { scheme: 'own', open: (_, options) => new PostgresStorage(url, options) };
+    const modules = [
+      new ContainerModule(({ bind }) => void bind(cns.TYPES.StorageKind).toConstantValue(kind)),
+    ];
+    async function join(name: string) {
+      await mkdir(at(name));
+      const config = JSON.stringify({ store: 'own://site', blobs: at('blobs'), mounts: [] });
+      await writeFile(at(`${name}/mounts.json`), config);
+      opened.push(await cns.openInstance(at(name), { modules }));
+      return opened.at(-1)!;
+    }
+    async function collected(instance: cns.Instance) {
+      await sleep(20);
+      return (await cns.collectGarbage(instance, NOTHING)).binaries;
+    }
+
+    it("obeys a clone's pin on every member, until the clone is dropped", async () => {
+      const [a, b] = [await join('a'), await join('b')];
+      await set(a, 'file', await a.store.createBlob(Buffer.from('bytes')));
+      for (const name of ['one', 'two']) await cns.cloneInstance(at('a'), at(name), { modules });
+      await set(a, 'other', 'new');
+      await cns.refreshClone(at('one'), { modules });
+      await cns.dropClone(at('two'), { modules });
+      await set(b, 'file', 'replaced');
+
+      expect(await collected(b)).to.equal(0);
+      await expectSound('one');
+      await cns.cloneStatus(at('one'), { modules });
+      const listed = await cns.listClones(at('b'), { modules });
+      expect(listed.map(({ dir, state }) => [dir, state])).to.deep.equal([[at('one'), 'active']]);
+
+      // The member that was cloned needs no module for these two.
+      expect(await cns.listClones(at('a'))).to.deep.equal(listed);
+      await cns.dropClone(at('one'));
+      await collected(a);
+      expect(await readPins(at('b'), { modules })).to.deep.equal([]);
+      expect(await readdir(at('a'))).not.to.include('pins');
+    });
   });
 
   it('migrates in and out, and backs up, with the checkpoints', async () => {

@@ -151,12 +151,14 @@ class Backup {
         if (await isSealedInstance(config)) continue;
         const expires = Date.now() + PIN_MS;
         // Without the right to write there, trying again is all that can be done.
-        await writePin(config.dir, { holder, kind: 'backup', revisions: 'all', expires }).catch(
-          () => undefined,
-        );
+        await writePin(
+          config.dir,
+          { holder, kind: 'backup', revisions: 'all', expires },
+          this.parts,
+        ).catch(() => undefined);
       }
     } finally {
-      if (missed) await removePin(config.dir, holder, 'backup').catch(() => undefined);
+      if (missed) await removePin(config.dir, holder, 'backup', this.parts).catch(() => undefined);
     }
   }
 

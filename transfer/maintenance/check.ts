@@ -53,7 +53,9 @@ export async function checkInstance(dir: string, options: CheckOptions = {}): Pr
     const own = await checkStore(config, parts, blobs, async (engine, trees) => {
       revision = engine.head.id;
       commits = await checkHistory(engine, trees);
-      await trees.attempt(() => readPins(config.dir));
+      await trees.attempt(() =>
+        readPins(config.dir, { open: { dir: config.dir, shared: engine.shared } }),
+      );
     });
     const { problems } = own;
     let [records, binaries] = [own.records.size, own.binaries.size];

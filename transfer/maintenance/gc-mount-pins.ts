@@ -38,7 +38,7 @@ export async function narrowMountPins(
     const needed = await mountedRevisions(instance.store.engine);
     const warnings: string[] = [];
     for (const source of sources) {
-      await narrow(source, instance.dir, [...(needed.get(source) ?? [])]).catch((error) => {
+      await narrow(source, instance, [...(needed.get(source) ?? [])]).catch((error) => {
         warnings.push(`The pin in ${source} keeps more than is needed. ${messageOf(error)}`);
       });
     }
@@ -46,12 +46,16 @@ export async function narrowMountPins(
   });
 }
 
-async function narrow(source: string, holder: string, revisions: string[]): Promise<void> {
-  const pins = await readPins(source);
+async function narrow(
+  source: string,
+  { dir: holder, modules }: Instance,
+  revisions: string[],
+): Promise<void> {
+  const pins = await readPins(source, { modules });
   const pin = pins.find((each) => each.holder === holder && each.kind === 'mount');
   if (!pin || (await isSealedInstance(await loadConfig(source)))) return;
-  if (revisions.length === 0) await removePin(source, holder, 'mount');
+  if (revisions.length === 0) await removePin(source, holder, 'mount', { modules });
   else if (pin.revisions === 'all' || pin.revisions.some((each) => !revisions.includes(each))) {
-    await writePin(source, { ...pin, revisions });
+    await writePin(source, { ...pin, revisions }, { modules });
   }
 }

@@ -1,7 +1,10 @@
 /** Which of an instance's pins still hold. */
+import { accessThrough } from '../../composite/clone-pin.js';
+import type { Instance } from '../../composite/instance.js';
+import { isSealedInstance } from '../../composite/own-store.js';
 import { readCloneRecord } from '../../mounts/clone-record.js';
 import { sharesPins } from '../../mounts/cluster-pins.js';
-import { findConfigFile } from '../../mounts/config/config.js';
+import { findConfigFile, loadConfig } from '../../mounts/config/config.js';
 import { readPins, type Pin } from '../../mounts/pins.js';
 
 export interface PinSurvey {
@@ -13,9 +16,13 @@ export interface PinSurvey {
 }
 
 /** `forget` gives up the pins of those holders, if they are missing. */
-export async function surveyPins(dir: string, forget: readonly string[]): Promise<PinSurvey> {
+export async function surveyPins(
+  instance: Instance,
+  forget: readonly string[],
+): Promise<PinSurvey> {
+  const { dir } = instance;
   const survey: PinSurvey = { live: [], missing: [], lapsed: [], forgotten: [] };
-  for (const pin of await readPins(dir)) {
+  for (const pin of await readPins(dir, accessThrough(instance))) {
     const isMissing = await lacksHolder(dir, pin);
     if (isMissing && forget.includes(pin.holder)) survey.forgotten.push(pin);
     else if (await hasLapsed(pin, [dir])) survey.lapsed.push(pin);
@@ -33,12 +40,27 @@ export function pinnedBy(pins: readonly Pin[]): readonly string[] | 'all' {
 }
 
 /** An expired clone still passes binaries on to whoever has cloned or mounted it. */
-async function hasLapsed({ holder, expires }: Pin, seen: readonly string[]): Promise<boolean> {
+async function hasLapsed(
+  { holder, kind, expires }: Pin,
+  seen: readonly string[],
+): Promise<boolean> {
   if (expires === undefined || expires > Date.now()) return false;
   if (seen.includes(holder)) return true;
+  if (kind === 'clone' && (await isBorrowingRelease(holder))) return false;
   const dependents = await readPins(holder).catch(() => undefined);
   for (const pin of dependents ?? []) if (!(await hasLapsed(pin, [...seen, holder]))) return false;
   return dependents !== undefined;
+}
+
+/** No pin tells who shows a sealed instance, so anyone may. One that cannot be read may be sealed. */
+async function isBorrowingRelease(holder: string): Promise<boolean> {
+  try {
+    const record = await readCloneRecord(holder);
+    if (!record?.blobSources.length || (await findConfigFile(holder)) === undefined) return false;
+    return await isSealedInstance(await loadConfig(holder));
+  } catch {
+    return true;
+  }
 }
 
 /** A holder that cannot be read is taken to be there. */

@@ -1,6 +1,7 @@
 /** Collects an instance's records, journal and binaries, while it goes on serving. */
 import { realpath } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
+import { accessThrough } from '../../composite/clone-pin.js';
 import type { Instance } from '../../composite/instance.js';
 import { toMilliseconds, type Duration } from '../../core/duration.js';
 import { StoreError } from '../../core/errors.js';
@@ -98,7 +99,7 @@ async function collect(instance: Instance, plan: Plan): Promise<GarbageReport> {
   else engine.checkWritable();
   const started = Date.now();
 
-  const pins = await surveyPins(dir, forget);
+  const pins = await surveyPins(instance, forget);
   const forgotten = await goneWriters(instance, forget);
   const known = [...pins.forgotten.map(({ holder }) => holder), ...forgotten.map(({ dir }) => dir)];
   const unknown = forget.find((each) => !known.includes(each));
@@ -117,7 +118,7 @@ async function collect(instance: Instance, plan: Plan): Promise<GarbageReport> {
     {
       keepSince: started - keep,
       pinned: async () => {
-        const pinned = pinnedBy((await surveyPins(dir, forget)).live);
+        const pinned = pinnedBy((await surveyPins(instance, forget)).live);
         // A clone measures its changes from revisions of its own.
         const needed = neededRevisions(await readCloneRecord(dir));
         return pinned === 'all' || needed === 'all' ? 'all' : [...pinned, ...needed];
@@ -128,11 +129,14 @@ async function collect(instance: Instance, plan: Plan): Promise<GarbageReport> {
     },
   );
 
-  const { lapsed, missing, live, forgotten: released } = await surveyPins(dir, forget);
+  const { lapsed, missing, live, forgotten: released } = await surveyPins(instance, forget);
   const warnings = [...sweep.warnings];
   if (mounted) {
+    const access = accessThrough(instance);
     for (const { holder, kind } of [...lapsed, ...released]) {
-      await (kind === 'clone' ? unpinClone(dir, holder) : removePin(dir, holder, kind));
+      await (kind === 'clone'
+        ? unpinClone(dir, holder, access)
+        : removePin(dir, holder, kind, access));
     }
     for (const writer of givenUp) await engine.blobs.writers?.forget(writer);
     warnings.push(...(await narrowMountPins(instance, [...mounted.keys()])));

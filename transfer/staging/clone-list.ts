@@ -1,4 +1,6 @@
 /** The clones of an instance, as its pins name them. */
+import type { ModuleOptions } from '../../composite/instance.js';
+import { checkOptions } from '../../core/options.js';
 import { readCloneRecord } from '../../mounts/clone-record.js';
 import { sharesPins } from '../../mounts/cluster-pins.js';
 import { loadConfig } from '../../mounts/config/config.js';
@@ -17,9 +19,13 @@ export interface CloneInfo {
 }
 
 /** Sorted by directory. A detached clone, or that of a sealed instance, has no pin to list. */
-export async function listClones(source: string): Promise<CloneInfo[]> {
+export async function listClones(
+  source: string,
+  options: ModuleOptions = {},
+): Promise<CloneInfo[]> {
+  checkOptions('listClones', options, ['modules']);
   const { dir } = await loadConfig(source);
-  const pins = (await readPins(dir)).filter(({ kind }) => kind === 'clone');
+  const pins = (await readPins(dir, options)).filter(({ kind }) => kind === 'clone');
   pins.sort((a, b) => (a.holder < b.holder ? -1 : 1));
   return Promise.all(pins.map((pin) => describe(dir, pin)));
 }

@@ -5,7 +5,7 @@ import { isSealedInstance } from '../../composite/own-store.js';
 import { StoreError } from '../../core/errors.js';
 import { readCloneRecord } from '../../mounts/clone-record.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
-import { readPins, removePin, writePin, type Pin } from '../../mounts/pins.js';
+import { readPins, removePin, writePin, type Pin, type PinAccess } from '../../mounts/pins.js';
 import type { CloneSettings } from './clone-options.js';
 import { defaultKeyFile, isDefaultKeyFile } from './mask-key.js';
 
@@ -16,19 +16,29 @@ const COPYING_MS = 24 * 60 * 60 * 1000;
  * Removes a clone's pin from its source, and the mask's key beside it. A clone that was moved or
  * copied goes on using the key of its first place, which therefore stays until its last user goes.
  */
-export async function unpinClone(source: string, holder: string, maskKey?: string): Promise<void> {
+export async function unpinClone(
+  source: string,
+  holder: string,
+  access: PinAccess,
+  maskKey?: string,
+): Promise<void> {
   const keys = new Set([defaultKeyFile(source, holder)]);
   if (maskKey !== undefined && isDefaultKeyFile(source, maskKey)) keys.add(maskKey);
   for (const key of keys) {
-    if (!(await ifExists(stat(key))) || (await isKeyShared(source, holder, key))) continue;
+    if (!(await ifExists(stat(key))) || (await isKeyShared(source, holder, key, access))) continue;
     await rm(key, { force: true }).catch((error) => Promise.reject(writeFailure(key, error)));
   }
-  await removePin(source, holder, 'clone');
+  await removePin(source, holder, 'clone', access);
 }
 
 /** A clone that cannot be read may need the key too. */
-async function isKeyShared(source: string, leaving: string, key: string): Promise<boolean> {
-  for (const { holder, kind } of await readPins(source)) {
+async function isKeyShared(
+  source: string,
+  leaving: string,
+  key: string,
+  access: PinAccess,
+): Promise<boolean> {
+  for (const { holder, kind } of await readPins(source, access)) {
     if (kind !== 'clone' || holder === leaving) continue;
     const record = await readCloneRecord(holder).catch(() => ({ maskKey: key }));
     if ((record ? record.maskKey : defaultKeyFile(source, holder)) === key) return true;
@@ -44,6 +54,7 @@ export class ClonePins {
   constructor(
     private readonly source: InstanceConfig,
     private readonly holder: string,
+    private readonly access: PinAccess,
   ) {}
 
   async pinSource({ detached, expires }: CloneSettings, warnings: string[]): Promise<void> {
@@ -51,7 +62,7 @@ export class ClonePins {
     this.pinsSource = true;
     const { dir } = this.source;
     // An unreadable pin of another clone is no reason to refuse this one.
-    const pins = await readPins(dir).catch(() => []);
+    const pins = await readPins(dir, this.access).catch(() => []);
     const earlier = pins.find(({ holder, kind }) => holder === this.holder && kind === 'clone');
     if (earlier && earlier.revisions !== 'all') {
       warnings.push(
@@ -76,9 +87,9 @@ export class ClonePins {
   /** The fork shows a revision of each mount that the source has shown, and so has pinned. */
   async narrowMounts(): Promise<void> {
     for (const dir of this.mounted) {
-      const pins = await readPins(dir);
+      const pins = await readPins(dir, this.access);
       const pin = pins.find(({ holder, kind }) => holder === this.source.dir && kind === 'mount');
-      if (pin) await writePin(dir, { ...pin, holder: this.holder });
+      if (pin) await writePin(dir, { ...pin, holder: this.holder }, this.access);
     }
   }
 
@@ -88,19 +99,19 @@ export class ClonePins {
    * Where it fails, a pin keeps more than it needs to, which is safe.
    */
   async settle(): Promise<void> {
-    const { holder, source } = this;
+    const { holder, source, access } = this;
     const found = readCloneRecord(holder).then((record) =>
       record?.source === source.dir ? record : undefined,
     );
     const settleSource = async (): Promise<void> => {
       const record = await found;
       if (!this.pinsSource) return;
-      if (!record || record.detached) return unpinClone(source.dir, holder);
+      if (!record || record.detached) return unpinClone(source.dir, holder, access);
       const { fork, expires } = record;
-      await writePin(source.dir, { holder, kind: 'clone', revisions: [fork], expires });
+      await writePin(source.dir, { holder, kind: 'clone', revisions: [fork], expires }, access);
     };
     const settleMount = async (dir: string): Promise<void> => {
-      if (!(await found)) await removePin(dir, holder, 'mount');
+      if (!(await found)) await removePin(dir, holder, 'mount', access);
     };
     await Promise.allSettled([settleSource(), ...this.mounted.map(settleMount)]);
   }
@@ -112,7 +123,7 @@ export class ClonePins {
     expires?: number,
   ): Promise<void> {
     try {
-      await writePin(dir, { holder: this.holder, kind, revisions: 'all', expires });
+      await writePin(dir, { holder: this.holder, kind, revisions: 'all', expires }, this.access);
     } catch (cause) {
       const { code, message } = writeFailure(dir, cause);
       throw new StoreError(

@@ -99,7 +99,7 @@ async function clone(
   // The clone of a private instance is private too.
   const mode = ((await stat(config.dir)).mode & 0o777) | 0o700;
 
-  const pins = new ClonePins(config, holder);
+  const pins = new ClonePins(config, holder, { modules });
   const job = { config, holder, settings, at, mounts, pins, modules };
   try {
     await pins.pinSource(settings, warnings);

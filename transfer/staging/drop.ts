@@ -2,6 +2,7 @@
 import { readdir, rename, rm } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { ifExists, syncDirectory, writeFailure } from '../../blobs/durable-files.js';
+import type { ModuleOptions } from '../../composite/instance.js';
 import { awaitsStore, isSealedInstance } from '../../composite/own-store.js';
 import { hasCode, StoreError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
@@ -10,13 +11,14 @@ import { foldersOf } from '../../mounts/config/blobs.js';
 import { findConfigFile, loadConfig, schemeOf } from '../../mounts/config/config.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
 import { whileLocked } from '../../mounts/level/lock.js';
-import { readPins, removePin } from '../../mounts/pins.js';
+import { checkModules } from '../../mounts/modules.js';
+import { readPins, removePin, type PinAccess } from '../../mounts/pins.js';
 import { makeScratch, removeScratch, sweepScratch } from '../../mounts/scratch-directory.js';
 import { isPath } from './clone-options.js';
 import { unpinClone } from './clone-pins.js';
 import { futureRealPath, SCRATCH_PREFIX } from './clone-target.js';
 
-export interface DropOptions {
+export interface DropOptions extends ModuleOptions {
   /** Where to look for the pin of a clone whose directory is gone. */
   readonly source?: string;
 }
@@ -33,19 +35,20 @@ export interface DropResult {
  * and INVALID_STATE for one that another instance may depend on.
  */
 export async function dropClone(clone: string, options: DropOptions = {}): Promise<DropResult> {
-  checkOptions('dropClone', options, ['source']);
+  checkOptions('dropClone', options, ['source', 'modules']);
+  checkModules(options.modules ?? []);
   if (!isPath(clone)) {
     throw new StoreError('INVALID_ARGUMENT', "Give the clone's directory as a path.");
   }
   try {
     const dir = await futureRealPath(resolve(clone));
     const record = await readCloneRecord(dir);
-    if (record === undefined) return await dropPins(dir, options.source);
+    if (record === undefined) return await dropPins(dir, options);
     const config = await loadConfig(dir);
     await checkUnneeded(config);
     await deleteWhole(config, async () => {
-      if (!record.detached) await unpinClone(record.source, dir, record.maskKey);
-      await unpinMounts(config, dir);
+      if (!record.detached) await unpinClone(record.source, dir, options, record.maskKey);
+      await unpinMounts(config, dir, options);
     });
     return { dir, source: record.source, deleted: true };
   } catch (error) {
@@ -53,10 +56,11 @@ export async function dropClone(clone: string, options: DropOptions = {}): Promi
   }
 }
 
-async function dropPins(dir: string, from: string | undefined): Promise<DropResult> {
+async function dropPins(dir: string, options: DropOptions): Promise<DropResult> {
+  const from = options.source;
   const isInstance = from !== undefined && (await findConfigFile(from)) !== undefined;
   const source = isInstance ? await loadConfig(from) : undefined;
-  const pins = source ? await readPins(source.dir) : [];
+  const pins = source ? await readPins(source.dir, options) : [];
   const isPinned = pins.some(({ holder, kind }) => holder === dir && kind === 'clone');
   // An instance that has only lost its clone.json may still need what the pin keeps.
   if (!source || !isPinned || (await findConfigFile(dir)) !== undefined) {
@@ -67,13 +71,17 @@ async function dropPins(dir: string, from: string | undefined): Promise<DropResu
     );
   }
   await sweepScratch(dirname(dir), SCRATCH_PREFIX);
-  await unpinMounts(source, dir);
-  await unpinClone(source.dir, dir);
+  await unpinMounts(source, dir, options);
+  await unpinClone(source.dir, dir, options);
   return { dir, source: source.dir, deleted: false };
 }
 
-async function unpinMounts({ mounts }: InstanceConfig, holder: string): Promise<void> {
-  for (const { source } of mounts) await removePin(source, holder, 'mount');
+async function unpinMounts(
+  { mounts }: InstanceConfig,
+  holder: string,
+  access: PinAccess,
+): Promise<void> {
+  for (const { source } of mounts) await removePin(source, holder, 'mount', access);
 }
 
 function refusal(dir: string, problem: string): StoreError {

@@ -7,7 +7,12 @@ import type { NodeBuilder } from '../../core/tree/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
 import { baseName, nodeAt, parentPath } from '../../core/tree/path.js';
 import type { CloneRecord } from '../../mounts/clone-record.js';
-import { findCommit, type Intent, type SyncPoint } from '../../mounts/sync-point.js';
+import {
+  findCommit,
+  type Intent,
+  type Promotion,
+  type SyncPoint,
+} from '../../mounts/sync-point.js';
 import type { Projection } from './projection.js';
 import { deepDelta, listChanges } from './sync-delta.js';
 import { itemKey, selectChanges, type Withholds } from './sync-select.js';
@@ -40,7 +45,7 @@ export async function baseOf(sides: Sides, point: SyncPoint): Promise<Base> {
     ? revision.root
     : undoChanges((await kept(clone, point.own)).root, point, revision.root, projection);
   let tree = shown;
-  for (const { own, paths, withheld } of point.promotions ?? []) {
+  for (const { own, paths, withheld } of sinceWhole(point.promotions ?? [])) {
     const keys = new Set(withheld);
     const withholds: Withholds | undefined =
       keys.size > 0 ? (item) => keys.has(itemKey(item)) : undefined;
@@ -53,6 +58,14 @@ export async function baseOf(sides: Sides, point: SyncPoint): Promise<Base> {
     view: ({ root }) =>
       projection.isIdentity ? root : applyDelta(shown, projection.delta(revision.root, root)),
   };
+}
+
+/** A promotion of everything supersedes those before it, which count again if the source loses it. */
+function sinceWhole(promotions: readonly Promotion[]): readonly Promotion[] {
+  const last = promotions.findLastIndex(
+    ({ paths, withheld }) => paths.includes('/') && withheld.length === 0,
+  );
+  return promotions.slice(Math.max(last, 0));
 }
 
 /** Undefined if the base is lost. */
@@ -79,14 +92,12 @@ export async function advance(
   committed: string,
 ): Promise<SyncPoint> {
   if (intent.kind === 'promote') {
-    const { promotion } = intent;
-    const isWhole = promotion.paths.includes('/') && promotion.withheld.length === 0;
-    const promotions = isWhole ? [] : (point.promotions ?? []);
-    return { ...point, promotions: [...promotions, promotion] };
+    const promotion = { ...intent.promotion, source: committed };
+    return { ...point, promotions: [...(point.promotions ?? []), promotion] };
   }
 
   // What a mount kept out still counts as the source's change, for a later refresh to bring.
-  const covered = { own: committed, paths: intent.covered, withheld: [] };
+  const covered = { own: committed, paths: intent.covered, withheld: [], source: intent.source };
   const next = {
     source: intent.source,
     own: committed,
@@ -133,7 +144,9 @@ export async function kept({ store, dir }: Instance, revision: string): Promise<
     throw new StoreError(
       'REVISION_EXPIRED',
       `${dir} no longer has revision ${revision}, which the clone's changes are measured from. ` +
-        'Export what you need from the clone, then run "cns refresh --discard".',
+        'It was collected, or the store was recovered from an older backup. Export what you ' +
+        'need from the clone, which may have the only copy of what it promoted. Then run ' +
+        '"cns refresh --discard".',
       { cause },
     );
   }

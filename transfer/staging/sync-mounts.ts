@@ -76,8 +76,11 @@ export async function configEdit(sides: Sides, head: Revision, edits: MountEdits
 /** @throws MOUNT_READ_ONLY, as cloning does, for a mount that would show what the clone hides. */
 async function hiddenMounts({ source, projection }: Sides, head: Revision): Promise<string[]> {
   if (projection.isIdentity) return [];
-  const { mounts } = await readSource(source.config, head.id, (read) =>
-    chooseMounts(source.config, read, projection, []),
+  const { mounts } = await readSource(
+    source.config,
+    head.id,
+    (read) => chooseMounts(source.config, read, projection, []),
+    source.modules,
   );
   return [...mountsOf(head).keys()].filter((name) => !mounts.some((kept) => kept.name === name));
 }

@@ -3,6 +3,7 @@
  * written first, and the commit names it. Both sides keep everything until that is settled.
  */
 import type { Instance } from '../../composite/instance.js';
+import { accessThrough } from '../../composite/clone-pin.js';
 import { isSealedInstance } from '../../composite/own-store.js';
 import { settleConfig } from '../../composite/pending-config.js';
 import { hasCode, StoreError } from '../../core/errors.js';
@@ -11,9 +12,11 @@ import { joinPath } from '../../core/tree/path.js';
 import { expiredReason, writeCloneRecord } from '../../mounts/clone-record.js';
 import { whileLocked } from '../../mounts/level/lock.js';
 import { writePin } from '../../mounts/pins.js';
-import { syncPointOf, type Intent, type SyncPoint } from '../../mounts/sync-point.js';
+import { agreedRevisions, syncPointOf } from '../../mounts/sync-point.js';
+import type { Intent, SyncPoint } from '../../mounts/sync-point.js';
 import { advance, recover, type Sides } from './sync-base.js';
 import type { StagingConflict } from './sync-delta.js';
+import { withoutLost } from './sync-lost.js';
 import { findClone, findSource, withSides, type SyncOptions } from './sync-sides.js';
 
 export interface Sync extends Sides {
@@ -34,7 +37,7 @@ export async function withSync<T>(
   const config = await findSource(dir, found, options.source);
   if (!options.writes) {
     return withSides(clone, found, options, async (sides) => {
-      const point = await recover(sides, syncPointOf(found));
+      const point = await withoutLost(sides, await recover(sides, syncPointOf(found)));
       const refuse = (): Promise<never> =>
         Promise.reject(new StoreError('READ_ONLY', 'Neither side was opened for writing.'));
       return work({ ...sides, point, commit: refuse });
@@ -46,9 +49,12 @@ export async function withSync<T>(
   return alone(dir, async () => {
     const [, record] = await findClone(clone);
     const sealed = await isSealedInstance(config);
+    const { source, modules } = options;
+    const access = source?.store.engine.readOnly === false ? accessThrough(source) : { modules };
     const pin = async (revisions: readonly string[] | 'all'): Promise<void> => {
       const { expires } = record;
-      if (!sealed) await writePin(config.dir, { holder: dir, kind: 'clone', revisions, expires });
+      if (sealed) return;
+      await writePin(config.dir, { holder: dir, kind: 'clone', revisions, expires }, access);
     };
     let point = syncPointOf(record);
     const save = async (next: SyncPoint, busy?: true): Promise<void> => {
@@ -68,6 +74,7 @@ export async function withSync<T>(
           await save(await recover(sides, point), true);
         };
         if (point.intent) await settle();
+        point = await withoutLost(sides, point);
         const commit: Sync['commit'] = async (write) => {
           const before = point;
           const revision = await write((intent) => save({ ...before, intent }, true)).catch(
@@ -86,10 +93,15 @@ export async function withSync<T>(
       // A failure here only keeps more than is needed, until the next run.
       if (!point.intent)
         await save(point)
-          .then(() => pin([point.source]))
+          .then(() => pin(pinnedFor(point)))
           .catch(() => undefined);
     }
   });
+}
+
+/** The last promotion vouches for those before it. */
+function pinnedFor(point: SyncPoint): string[] {
+  return [...new Set([point.source, agreedRevisions(point).at(-1)!])];
 }
 
 export function conflictError(conflicts: readonly StagingConflict[], remedy: string): StoreError {

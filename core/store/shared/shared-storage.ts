@@ -7,6 +7,12 @@
  * with `STORE_UNAVAILABLE` within a bounded time if it cannot. No message may hold a secret.
  */
 
+import type { Storage } from '../storage.js';
+
+export function isSharedStorage(opened: Storage | SharedStorage): opened is SharedStorage {
+  return 'append' in opened && 'fence' in opened;
+}
+
 export interface SharedState {
   /** As given to `create`. */
   readonly history: string;

@@ -1,6 +1,7 @@
 import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { addMount, removeMount } from '../../../composite/mount-edits.js';
+import { sealInstance } from '../../../composite/seal.js';
 import { readPins, writePin } from '../../../mounts/pins.js';
 import { restoreRevision } from '../../../transfer/maintenance/restore.js';
 import { cloneInstance } from '../../../transfer/staging/clone.js';
@@ -54,6 +55,21 @@ describe('collection and pins', () => {
     await expire('one');
     expect(await gc('prod')).to.deep.include({ lapsedPins: [at('one')], binaries: 1 });
     expect(await pinned('prod')).to.deep.equal([]);
+  });
+
+  it('keeps the binaries of an expired clone that is sealed, or whose own clone is', async () => {
+    await make('prod', 'A');
+    await clone('prod', 'release');
+    await remove('prod', 'A');
+    await make('prod', 'B');
+    await clone('prod', 'one');
+    await clone('one', 'two');
+    await remove('prod', 'B');
+    for (const dir of ['release', 'two']) await sealInstance(at(dir));
+    for (const dir of ['prod', 'one']) await expire(dir);
+
+    expect(await gc('prod')).to.deep.include({ lapsedPins: [], binaries: 0 });
+    expect([await read('release', 'A'), await read('two', 'B')]).to.deep.equal(['A', 'B']);
   });
 
   it('reports and keeps a pin whose holder is missing, until it is forgotten', async () => {
