@@ -1,4 +1,5 @@
 /** How far a running subscription has got: it moves the cursor, and wakes those who wait for it. */
+import { hasCode } from '../core/errors.js';
 import type { CursorLease } from '../core/store/cursors.js';
 import { sequenceIn } from '../core/store/revision.js';
 
@@ -11,10 +12,16 @@ interface Waiter {
   reject(error: unknown): void;
 }
 
+interface Saved {
+  /** Undefined after a failure that the store recovers from. */
+  revision: string | undefined;
+  readonly done: Promise<void>;
+}
+
 export class Progress {
   /** The last revision dealt with, which may not be saved yet. */
   revision: string;
-  private saved: { readonly revision: string; readonly done: Promise<void> };
+  private saved: Saved;
   private timer: NodeJS.Timeout | undefined = undefined;
   private readonly waiters = new Set<Waiter>();
   private ending: { readonly error: unknown } | undefined = undefined;
@@ -31,7 +38,7 @@ export class Progress {
   /** The cursor follows soon, or at the next `save`. */
   advance(revision: string): void {
     this.revision = revision;
-    this.timer ??= setTimeout(() => void this.save().catch(this.onFailure), SAVE_DELAY).unref();
+    this.saveSoon();
     for (const waiter of this.waiters) {
       if (waiter.sequence > sequenceIn(revision)) continue;
       this.waiters.delete(waiter);
@@ -43,8 +50,14 @@ export class Progress {
     clearTimeout(this.timer);
     this.timer = undefined;
     const { revision } = this;
-    if (revision !== this.saved.revision)
-      this.saved = { revision, done: this.lease.save(revision) };
+    if (revision !== this.saved.revision) {
+      const saved: Saved = (this.saved = { revision, done: this.lease.save(revision) });
+      saved.done.catch((error: unknown) => {
+        if (!hasCode(error, 'WRITE_FAILED')) return;
+        saved.revision = undefined;
+        this.saveSoon();
+      });
+    }
     return this.saved.done;
   }
 
@@ -60,5 +73,11 @@ export class Progress {
     this.ending ??= { error };
     for (const waiter of this.waiters) waiter.reject(this.ending.error);
     this.waiters.clear();
+  }
+
+  /** Once it has ended, the cursor may be another's. */
+  private saveSoon(): void {
+    const save = (): void => void (this.ending || this.save().catch(this.onFailure));
+    this.timer ??= setTimeout(save, SAVE_DELAY).unref();
   }
 }

@@ -1,6 +1,6 @@
 /** Feeds one durable subscription's handler from its cursor on, until it is closed. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { messageOf, quote, StoreError } from '../core/errors.js';
+import { hasCode, messageOf, quote, StoreError } from '../core/errors.js';
 import type { CursorLease } from '../core/store/cursors.js';
 import type { EngineNodeStore } from '../core/store/engine-node-store.js';
 import { sequenceIn } from '../core/store/revision.js';
@@ -44,7 +44,9 @@ export class SubscriptionRunner implements Subscription {
     private readonly lease: CursorLease,
   ) {
     this.name = settings.name;
-    this.progress = new Progress(lease, (error) => this.giveUp(error));
+    this.progress = new Progress(lease, (error) => {
+      if (!hasCode(error, 'WRITE_FAILED')) this.giveUp(error);
+    });
     this.finished = this.run();
   }
 
@@ -119,6 +121,11 @@ export class SubscriptionRunner implements Subscription {
     const { store } = this;
     const { filters, handler } = this.settings;
     const { signal } = this.stopping;
+    if (hasCode(this.error, 'WRITE_FAILED')) {
+      await this.save();
+      this.error = undefined;
+    }
+    if (this.isStopping) return;
     const changeSets = observe(store, { ...filters, since: this.revision, bookmarks: true });
     const reader = (this.reader = changeSets[Symbol.asyncIterator]());
     for await (const changeSet of { [Symbol.asyncIterator]: () => reader }) {
@@ -131,8 +138,16 @@ export class SubscriptionRunner implements Subscription {
       this.failures = 0;
       this.error = undefined;
       this.progress.advance(changeSet.revision);
-      if (!isBookmark) await this.progress.save().catch((error: unknown) => this.giveUp(error));
+      if (!isBookmark) await this.save();
     }
+  }
+
+  /** Rejects, for a retry, only if the store can recover. */
+  private async save(): Promise<void> {
+    await this.progress.save().catch((error: unknown) => {
+      if (hasCode(error, 'WRITE_FAILED')) throw error;
+      this.giveUp(error);
+    });
   }
 
   /** What fails because of closing is not reported: it is delivered again at the next start. */
@@ -144,7 +159,7 @@ export class SubscriptionRunner implements Subscription {
     await sleep(retryIn, undefined, { signal: this.stopping.signal }).catch(() => undefined);
   }
 
-  /** A store that has failed one write refuses all, so there is no use in trying again. */
+  /** For a cursor that can never be saved again. */
   private giveUp(error: unknown): void {
     const wasStopping = this.isStopping;
     this.stop();

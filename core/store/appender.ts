@@ -75,6 +75,12 @@ export class Appender {
   resume(tip: Revision, saved: number): void {
     this.tip = tip;
     this.tailCommits = tip.sequence - saved;
+    this.tailBytes = this.heldTails = 0;
+    this.sinceFold = undefined;
+  }
+
+  async whenNotFolding(): Promise<void> {
+    await this.folding?.catch(() => undefined);
   }
 
   /** Stages a new store's first entry. */

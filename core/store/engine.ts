@@ -17,6 +17,7 @@ import { MemoryStorage } from './memory-storage.js';
 import type { StoreOptions } from './node-store.js';
 import { pacer } from './pacer.js';
 import { Records } from './records.js';
+import { Recovery } from './recovery.js';
 import type { Revision } from './revision.js';
 import type { Host } from './shared/follower.js';
 import { joinCluster } from './shared/join.js';
@@ -62,6 +63,7 @@ export class Engine {
   readonly replication: Replication | undefined;
   private readonly appender: Appender;
   private readonly turns: Turns;
+  private readonly recovery: Recovery;
   private closing: Promise<void> | undefined = undefined;
   private refusesWrites = false;
   private isClosed = false;
@@ -78,6 +80,7 @@ export class Engine {
       this.head = revision;
       for (const listener of this.listeners) listener.committed(revision);
     });
+    this.recovery = new Recovery(this.asHost());
     this.shared = options.shared;
     this.replication = this.shared && new Replication(this.asHost(), this.shared, options);
     this.checkpoints = new Checkpoints(this.writes);
@@ -89,19 +92,11 @@ export class Engine {
     const { storage, blobs } = options;
     try {
       checkOptions(options);
-      if (options.shared) return await Engine.openMember(options, options.shared);
-      const found = new Engine(options);
-      if (await found.resume()) {
-        await found.checkpoints.load(storage);
-        await found.cursors.load(storage);
-        return found;
-      }
-      if (storage.readOnly) {
-        await storage.close();
-        return Engine.create({ ...options, storage: new MemoryStorage(), readOnly: true });
-      }
-      const engine = Engine.create(options);
-      await engine.writes.flush();
+      const { shared } = options;
+      const engine = await (shared
+        ? Engine.openMember(options, shared)
+        : Engine.openAlone(options));
+      engine.recovery.start();
       return engine;
     } catch (error) {
       await Promise.allSettled([storage.close(), blobs.close(), options.shared?.close()]);
@@ -128,6 +123,7 @@ export class Engine {
    * Whatever the outcome, it settles only once the head has caught up with what `propose` saw.
    */
   async commit(propose: Propose): Promise<Revision> {
+    if (this.recovery.isDue) await this.recovery.attemptSoon();
     this.checkWritable();
     if (this.replication) return await this.replication.commit(() => this.prepare(propose));
     return await this.turns.takeToHead(async () => {
@@ -223,9 +219,32 @@ export class Engine {
     throw new StoreError('READ_ONLY', readOnlyReason ?? reason);
   }
 
+  /** Why a store that should take commits, or follow its cluster, cannot do so at present. */
+  get outage(): 'storage' | 'cluster' | undefined {
+    if (this.writes.failure) return 'storage';
+    return this.replication?.failure === undefined || this.readOnly ? undefined : 'cluster';
+  }
+
   /** `error` is what a root that is still held throws when it next needs the storage. */
   close(error = (): StoreError => this.closedError()): Promise<void> {
     return (this.closing ??= this.shutDown(error));
+  }
+
+  private static async openAlone(options: EngineOptions): Promise<Engine> {
+    const { storage } = options;
+    const found = new Engine(options);
+    if (await found.resume()) {
+      await found.checkpoints.load(storage);
+      await found.cursors.load(storage);
+      return found;
+    }
+    if (storage.readOnly) {
+      await storage.close();
+      return Engine.create({ ...options, storage: new MemoryStorage(), readOnly: true });
+    }
+    const engine = Engine.create(options);
+    await engine.writes.flush();
+    return engine;
   }
 
   private static async openMember(options: EngineOptions, shared: SharedStorage): Promise<Engine> {
@@ -268,6 +287,7 @@ export class Engine {
     const stopping = this.cursors.stopHolders();
     if (stopping) await stopping;
     this.refusesWrites = true;
+    this.recovery.stop();
     this.replication?.stop();
     await this.turns.ended;
     // Every acknowledged commit is in the journal, so a failure here loses nothing.

@@ -139,6 +139,14 @@ export class Records implements RecordSource, RecordSink {
     return this.encode((encoder) => encoder.root(node));
   }
 
+  /** After a failed write. A tree that names one of these is treated as after a collection. */
+  forgetUnwritten(): void {
+    for (const key of this.pending.keys()) this.barrier.noteDeleted(key);
+    this.barrier.isRaised ||= this.pending.size > 0;
+    this.pending.clear();
+    this.previousSlice = undefined;
+  }
+
   close(error: () => StoreError): void {
     this.closed = error;
     this.cache.clear();

@@ -21,7 +21,10 @@ export interface Storage {
   readonly readOnly: boolean;
   /** Sees every write that has resolved. */
   get(key: Buffer): Buffer | undefined;
-  /** All or nothing. With `sync`, it resolves only once the bytes would survive a power cut. */
+  /**
+   * All or nothing. With `sync`, it resolves only once the bytes would survive a power cut.
+   * After a rejection the engine writes again from time to time, and goes on once that resolves.
+   */
   write(batch: readonly StorageWrite[], sync: boolean): Promise<void>;
   /** In byte order of the keys. */
   scan(range: StorageRange): AsyncIterable<readonly [key: Buffer, value: Buffer]>;

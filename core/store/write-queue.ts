@@ -3,10 +3,13 @@ import type { Storage, StorageWrite } from './storage.js';
 
 /**
  * Writes in order, one batch at a time. All that is staged while a batch is under way forms the
- * next, and shares its fsync. After one failure nothing more is written.
+ * next, and shares its fsync. After a failure nothing is written until `resume`.
  */
 export class WriteQueue {
   failure: StoreError | undefined = undefined;
+  /** Those of the batch that failed, which the storage may or may not have taken. */
+  failedKeys: readonly Buffer[] = [];
+  onFailure = (): void => undefined;
   private staged: StorageWrite[] = [];
   private needsSync = false;
   private next: Promise<void> | undefined = undefined;
@@ -43,6 +46,14 @@ export class WriteQueue {
     return this.last;
   }
 
+  /** Drops the failure, and all that was staged behind it. No write may be under way. */
+  resume(): void {
+    this.failure = undefined;
+    this.failedKeys = [];
+    this.staged = [];
+    this.last = Promise.resolve();
+  }
+
   private async write(): Promise<void> {
     const { staged: batch, needsSync } = this;
     this.staged = [];
@@ -54,9 +65,11 @@ export class WriteQueue {
     } catch (cause) {
       const message =
         `A write to ${this.storage.location} failed: ${messageOf(cause)}. It is saved whole or ` +
-        'not at all, and no later write is accepted. Open the store again to see which.';
+        'not at all. The store undoes it, and goes on, once its storage takes writes again.';
       this.failure =
         cause instanceof StoreError ? cause : new StoreError('WRITE_FAILED', message, { cause });
+      this.failedKeys = batch.map(({ key }) => key);
+      this.onFailure();
       throw this.failure;
     }
   }

@@ -27,6 +27,15 @@ export function locked(dir: string, by: 'this process' | 'another process'): Sto
   );
 }
 
+/** Version 0.1.0 heeds only LevelDB's own lock, which is free while LevelDB is closed. */
+export function overtaken(dir: string): StoreError {
+  return new StoreError(
+    'INVALID_STATE',
+    `Another program opened the store in ${dir} while it was recovering from a failed write. ` +
+      'Close the store, and open it again.',
+  );
+}
+
 export function closed(dir: string): StoreError {
   return new StoreError('STORE_CLOSED', `The store in ${dir} is closed. Open it again.`);
 }

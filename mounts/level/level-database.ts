@@ -39,7 +39,8 @@ export class LevelDatabase implements Storage {
   readonly readOnly = false;
   private bytesWritten = 0;
   private hasUnsyncedWrites = false;
-  private failure?: StoreError;
+  /** Once set, it takes no write until it is opened again. */
+  failure?: StoreError;
   /** The newest log whose name is durable, and its size after the last write. */
   private log = { file: '', size: 0 };
 
@@ -175,9 +176,8 @@ export class LevelDatabase implements Storage {
     if (error.code === 'STORE_CLOSED') return error;
     this.failure = new StoreError(
       error.code === 'CORRUPT' ? 'CORRUPT' : 'WRITE_FAILED',
-      `A write to ${this.location} failed: ${messageOf(cause)}. It is saved whole or not at all, ` +
-        'and no later write is accepted. Check the disk and its free space, then open the store ' +
-        'again to see which.',
+      `A write to ${this.location} failed: ${messageOf(cause)}. It is saved whole or not at all. ` +
+        'Check the disk and its free space. The store undoes the write, and goes on, once it can.',
       { cause },
     );
     return this.failure;

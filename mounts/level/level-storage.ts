@@ -3,13 +3,16 @@
  *
  * A reader has a `LevelView`, which checks each block that it reads. A writer lets LevelDB read only
  * once every table has been verified, and reads through a view until then. If a table is damaged,
- * it keeps the view, so that the rest still reads, and refuses to write.
+ * it keeps the view, so that the rest still reads, and refuses to write. After a failed write, the
+ * next one opens LevelDB again, and a view serves the reads until that has succeeded.
  */
-import { resolve } from 'node:path';
+import { readdirSync, statSync } from 'node:fs';
+import { join, resolve } from 'node:path';
 import type { StoreError } from '../../core/errors.js';
 import type { Storage, StorageRange, StorageWrite } from '../../core/store/storage.js';
-import { closed, fromLevel, readOnly, tooDamagedToWrite } from './errors.js';
+import { closed, fromLevel, overtaken, readOnly, tooDamagedToWrite } from './errors.js';
 import type { Table } from './format/table.js';
+import { isLog } from './format/manifest.js';
 import { LevelDatabase } from './level-database.js';
 import { LevelView } from './level-view.js';
 import { holdLiveFiles, type LiveFiles } from './live-files.js';
@@ -47,6 +50,10 @@ export class LevelStorage implements Storage {
   /** Short runs would each verify all of such a store, and never end the compaction that it needs. */
   private wasOverfull = false;
   private refusal: StoreError | undefined = undefined;
+  private writeBufferSize: number | undefined = undefined;
+  private reopening: Promise<void> | undefined = undefined;
+  /** While LevelDB is closed after a failure: its logs, as this writer left them. */
+  private leftLogs: string | undefined = undefined;
   private readonly stop = new AbortController();
   private closing: Promise<void> | undefined = undefined;
 
@@ -73,10 +80,30 @@ export class LevelStorage implements Storage {
 
   /** The choice is made at the first entry: a view takes no new scan once it is retired. */
   async *scan(range: StorageRange): AsyncIterable<readonly [key: Buffer, value: Buffer]> {
-    yield* this.isVerified ? this.database!.scan(range) : this.view!.scan(range);
+    for (let rest = range; ;) {
+      const database = this.isVerified ? this.database! : undefined;
+      let last: Buffer | undefined;
+      let count = 0;
+      try {
+        for await (const entry of (database ?? this.view!).scan(rest)) {
+          [last] = entry;
+          count++;
+          yield entry;
+        }
+        return;
+      } catch (error) {
+        const wasReplaced = database && (database !== this.database || !this.isVerified);
+        if (!wasReplaced || this.closing) throw error;
+      }
+      if (last) rest = remainder(rest, last, count);
+    }
   }
 
   write(writes: readonly StorageWrite[], sync: boolean): Promise<void> {
+    if (this.database?.failure?.code === 'WRITE_FAILED' && !this.refusal) {
+      this.reopening = this.reopen();
+      return this.reopening.then(() => this.write(writes, sync));
+    }
     return this.isVerified ? this.database!.write(writes, sync) : this.writeEarly(writes, sync);
   }
 
@@ -97,6 +124,7 @@ export class LevelStorage implements Storage {
   private async openToWrite(options: LevelStorageOptions): Promise<void> {
     const { create = true, mustBeSound, verifyBytes = VERIFY_BYTES, writeBufferSize } = options;
     const { dir, holdsStore } = (this.claim = await claimForWriting(this.location, create));
+    this.writeBufferSize = writeBufferSize;
     let verified: readonly Table[] = [];
     let isWhole = true;
     if (holdsStore) {
@@ -141,6 +169,30 @@ export class LevelStorage implements Storage {
     if (!this.isVerified) this.view!.show(writes);
   }
 
+  /** Only a new log makes LevelDB safe to write to again. The claim is held throughout. */
+  private async reopen(): Promise<void> {
+    const { location, writeBufferSize } = this;
+    const { dir } = this.claim!;
+    await this.verifying;
+    const failed = this.writable();
+    if (this.leftLogs !== undefined && this.leftLogs !== logsIn(dir)) throw overtaken(location);
+    try {
+      if (this.isVerified) this.view = new LevelView(location, await holdLiveFiles(dir));
+      this.isVerified = false;
+      await failed.close();
+      this.leftLogs = logsIn(dir);
+      this.database = await LevelDatabase.open(location, dir, { create: false, writeBufferSize });
+    } catch (error) {
+      const failure = fromLevel(location, error, 'write');
+      // An open that fails may have started a log.
+      if (failure.code !== 'STORE_LOCKED' && !this.isVerified) this.leftLogs = logsIn(dir);
+      throw failure;
+    }
+    this.leftLogs = undefined;
+    this.isVerified = true;
+    this.view!.retire();
+  }
+
   private writable(): LevelDatabase {
     if (this.refusal) throw this.refusal;
     return this.database!;
@@ -149,7 +201,7 @@ export class LevelStorage implements Storage {
   private async shutDown(): Promise<void> {
     this.refusal = closed(this.location);
     this.stop.abort();
-    await this.verifying;
+    await Promise.allSettled([this.verifying, this.reopening]);
     this.view?.close();
     try {
       await this.database?.close(this.wasOverfull);
@@ -158,4 +210,16 @@ export class LevelStorage implements Storage {
       this.claim?.release();
     }
   }
+}
+
+/** What is left of `range` after `count` entries, the last with the key `last`. */
+function remainder(range: StorageRange, last: Buffer, count: number): StorageRange {
+  const bound = range.reverse ? { lt: last } : { gte: Buffer.concat([last, Buffer.of(0)]) };
+  return { ...range, ...bound, limit: (range.limit ?? Infinity) - count };
+}
+
+/** Any writer that opens the store changes this. */
+function logsIn(dir: string): string {
+  const logs = readdirSync(dir).filter(isLog).sort();
+  return logs.map((name) => `${name} ${statSync(join(dir, name)).size}`).join();
 }

@@ -132,16 +132,26 @@ describe('a durable subscription', () => {
     }
   });
 
-  it('stops, and says why, once its cursor cannot be written', async () => {
+  it('waits, and says why, while its cursor cannot be written', async () => {
     const { store } = context;
+    const { storage } = store.engine;
+    const { write } = storage;
     const failure = gate();
-    const fillDisk = () => (store.engine.options.storage.write = () => Promise.reject('full'));
+    const handled: string[] = [];
+    const handler = ({ revision }) => {
+      if (handled.push(revision) === 1) storage.write = () => Promise.reject('full');
+    };
     const onError = (error, { retryIn }) => failure.open([error.code, retryIn]);
-    const subscription = await subscribe(store, 's', fillDisk, { onError });
-    const revision = await set(store, 'a', 1);
-    expect(await failure.opened).to.deep.equal(['WRITE_FAILED', undefined]);
+    const subscription = await subscribe(store, 's', handler, { onError, retryDelay: 5 });
+    const first = await set(store, 'a', 1);
+    expect(await failure.opened).to.deep.equal(['WRITE_FAILED', 5]);
     expect(await codeOf(subscription.caughtUp())).to.equal('WRITE_FAILED');
-    expect(await resumed(await context.reopen())).to.deep.equal([revision]);
+
+    storage.write = write;
+    const second = await set(store, 'a', 2);
+    await subscription.caughtUp();
+    expect(handled).to.deep.equal([first, second]);
+    expect(await resumed(await context.reopen())).to.deep.equal([]);
   });
 
   it('runs a name once at a time, even while an abandoned handler goes on', async () => {

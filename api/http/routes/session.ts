@@ -1,19 +1,29 @@
 /** Who is calling, and whether the server is up. */
 import { basename } from 'node:path';
 import * as z from 'zod/mini';
+import { StoreError } from '../../../core/errors.js';
 import { readCloneRecord } from '../../../mounts/clone-record.js';
 import { ROLES } from '../../../mounts/config/server.js';
 import { route } from '../route.js';
+
+/** Anyone may ask, so they name no path or address. */
+const OUTAGES = {
+  storage:
+    'A write failed, and the store has not yet recovered. Check the disk and its free space.',
+  cluster: "This member cannot follow its cluster. Check the cluster's database.",
+};
 
 export const sessionRoutes = [
   route({
     method: 'GET',
     path: '/healthz',
-    summary: 'Whether the store is open',
+    summary: 'Whether the store is open, and its storage works',
     role: 'none',
     response: z.object({ status: z.literal('ok') }),
     handle({ instance }) {
-      instance.store.engine.checkOpen();
+      const { engine } = instance.store;
+      engine.checkOpen();
+      if (engine.outage) throw new StoreError('STORE_UNAVAILABLE', OUTAGES[engine.outage]);
       return { status: 'ok' };
     },
   }),

@@ -7,7 +7,7 @@ import { KeyFilter, type KeySet } from './key-set.js';
  * Until the first collection, it costs a commit nothing.
  */
 export class Barrier {
-  /** Whether a collection has begun since the store was opened. */
+  /** Whether a collection has begun, or a failed write has lost records, since the store was opened. */
   isRaised = false;
   /** In a cluster another process collects, so a commit looks for every binary that it takes. */
   isShared = false;
@@ -33,7 +33,9 @@ export class Barrier {
   /** False if the record is sure to be stored, with every record and binary below it. */
   doubts(key: string): boolean {
     if (!this.isRaised) return false;
-    return this.doubtsAll || (this.whole ? !this.whole.has(key) : this.wasDeleted(key));
+    return (
+      this.doubtsAll || this.wasDeleted(key) || (this.whole !== undefined && !this.whole.has(key))
+    );
   }
 
   /** Nothing is deleted while `work` runs. Take a commit's turn before this, never inside it. */

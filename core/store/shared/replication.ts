@@ -135,8 +135,8 @@ export class Replication {
       this.waking = undefined;
       return this.heedAnnouncements();
     }).catch((error) => {
-      // A turn that was refused never began.
-      if (hasCode(error, 'INVALID_STATE')) this.waking = undefined;
+      // A turn that was refused, as after a failed write, never began.
+      this.waking = undefined;
       this.report(error);
     }));
   }

@@ -5,13 +5,16 @@ const MAX_HELD_WRITES = 4;
 
 /**
  * Lets a replica's small write overlap the next commit's round trip. A crash may lose that write,
- * which the shared storage still has. If it fails, the next write reports the failure.
+ * which the shared storage still has. If it fails, the next write reports the failure,
+ * and the one after that repeats it first.
  */
 export class WriteBehind implements Storage {
   readonly location: string;
   readonly readOnly: boolean;
   private held: readonly StorageWrite[] = [];
   private writing: Promise<void> = Promise.resolve();
+  /** Whether a write has rejected with the failure of `held`. */
+  private hasReported = false;
 
   constructor(private readonly storage: Storage) {
     this.location = storage.location;
@@ -24,11 +27,12 @@ export class WriteBehind implements Storage {
   }
 
   async write(batch: readonly StorageWrite[], sync: boolean): Promise<void> {
+    if (this.hasReported) this.send(this.held);
+    this.hasReported = true;
     await this.writing;
+    this.hasReported = false;
     if (sync || batch.length > MAX_HELD_WRITES) return this.storage.write(batch, sync);
-    this.held = batch;
-    this.writing = this.storage.write(batch, false).then(() => void (this.held = []));
-    this.writing.catch(() => undefined);
+    this.send(batch);
   }
 
   async *scan(range: StorageRange): AsyncIterable<readonly [key: Buffer, value: Buffer]> {
@@ -44,5 +48,11 @@ export class WriteBehind implements Storage {
   async close(): Promise<void> {
     await this.writing.catch(() => undefined);
     await this.storage.close();
+  }
+
+  private send(batch: readonly StorageWrite[]): void {
+    this.held = batch;
+    this.writing = this.storage.write(batch, false).then(() => void (this.held = []));
+    this.writing.catch(() => undefined);
   }
 }

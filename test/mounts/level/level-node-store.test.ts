@@ -91,7 +91,7 @@ describe('LevelNodeStore', () => {
     await second.close();
   });
 
-  it('acknowledges nothing once the disk is full, and loses nothing acknowledged', async () => {
+  it('acknowledges nothing while the disk is full, loses nothing, and recovers', async () => {
     const report = await start('fill-disk', [at('db')], { fileSizeBlocks: 1024 }).next();
 
     for (const failure of [report.blob, report.commit]) {
@@ -103,7 +103,10 @@ describe('LevelNodeStore', () => {
     expect(fs.readdirSync(at('db', 'blobs'))).to.deep.equal(['writers']);
     const store = await LevelNodeStore.open(at('db'));
     const acknowledged = Array.from({ length: report.acknowledged }, (_, i) => `n${i}`);
-    expect([...store.getRoot().getChildNodeNames()]).to.have.members(acknowledged);
+    expect([...store.getRoot().getChildNodeNames()]).to.have.members([
+      ...acknowledged,
+      'recovered',
+    ]);
     await store.update((root) => root.child('again'));
     await store.close();
   });
