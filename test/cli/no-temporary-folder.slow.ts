@@ -1,0 +1,35 @@
+import { expect } from 'chai';
+import * as fs from 'node:fs';
+import { askServer } from '../../api/control/client.js';
+import { listenToOwner } from '../../api/control/listener.js';
+import { initInstance, openInstance, sealInstance } from '../../index.js';
+import { isSealed } from '../../mounts/level/seal.js';
+import { useFolder } from '../mounts/level/support.js';
+
+describe('where TMPDIR cannot be written', () => {
+  const at = useFolder();
+  const { TMPDIR } = process.env;
+  beforeEach(() => (process.env.TMPDIR = '/dev/null/missing'));
+  afterEach(() => (TMPDIR ? (process.env.TMPDIR = TMPDIR) : delete process.env.TMPDIR));
+
+  it('seals a release', async () => {
+    await initInstance(at('v1'));
+    await sealInstance(at('v1'));
+    expect(await isSealed(at('v1', 'nodes'))).to.equal(true);
+  });
+
+  it("reaches a server's socket, which does not keep its instance from being copied", async () => {
+    await initInstance(at('site'));
+    const instance = await openInstance(at('site'));
+    const listener = await listenToOwner(at('site'), async (request, wire) => wire.send(request));
+    try {
+      const wire = await askServer(at('site'), { hello: 1 } as any);
+      expect(await wire!.receive()).to.deep.equal({ hello: 1 });
+      wire!.close();
+      fs.cpSync(at('site'), at('copy'), { recursive: true });
+    } finally {
+      await listener.close();
+      await instance.close();
+    }
+  });
+});
