@@ -36,7 +36,8 @@ export function requireNode<T extends NodeReader & { getChildNode(name: string):
       const fact = node.hasProperty(name)
         ? `${quote(name)} is a property of ${reached}`
         : `${reached} has no child ${quote(name)}`;
-      throw new StoreError('NOT_FOUND', `There is no node at ${path}: ${fact}. Check the path.`, {
+      const remedy = name.includes('*') ? 'A * is no wildcard here.' : 'Check the path.';
+      throw new StoreError('NOT_FOUND', `There is no node at ${path}: ${fact}. ${remedy}`, {
         path,
       });
     }

@@ -8,6 +8,51 @@ import type { BlobInput, NodeBuilder } from '../core/tree/node-state.js';
 import { baseName, isWithin, joinPath, nodeAt, parentPath, splitPath } from '../core/tree/path.js';
 import type { PropertyState } from '../core/tree/property-state.js';
 import { requireNode, requireProperty } from './browse.js';
+import type { Jsop } from './kernel/jsop-parser.js';
+
+export const DATA = 'jcr:data';
+
+/** Where an asset, its `jcr:content` and a file keep their bytes. */
+const DATA_HOLDERS = [
+  '/jcr:content/renditions/original/jcr:content',
+  '/renditions/original/jcr:content',
+  '/jcr:content',
+];
+
+/** To be called after an edit of the node. @throws INVALID_ARGUMENT if it got bytes that would not show. */
+export function refuseUnseenData(root: NodeBuilder, path: string): void {
+  const node = nodeAt<NodeBuilder>(root, path);
+  const [was, is] = [node.getBaseState(), node].map((side) => side.getProperty(DATA));
+  if (!is || was?.equals(is)) return;
+  const below = DATA_HOLDERS.find((holder) => nodeAt<NodeBuilder>(node, holder).hasProperty(DATA));
+  if (below === undefined) return;
+  const holder = joinPath(path, below.slice(1));
+  throw new StoreError(
+    'INVALID_ARGUMENT',
+    `The bytes of ${path} are kept in ${holder}, so a ${DATA} on the node itself would leave the ` +
+      'old ones showing. Nothing was saved. Write to that path.',
+    { path, paths: [path, holder] },
+  );
+}
+
+/** To be called once the diff has been applied to `root`. */
+export function refuseUnseenDataIn(root: NodeBuilder, { operations }: Jsop): void {
+  for (const { op, path } of operations) {
+    if (op === '^' && baseName(path) === DATA) refuseUnseenData(root, parentPath(path));
+  }
+}
+
+/** Bytes sent to the path of a binary property would make a node beside it, and not replace it. */
+export function refusePropertyPath(root: NodeBuilder, path: string): void {
+  const [parent, name] = [nodeAt<NodeBuilder>(root, parentPath(path)), baseName(path)];
+  if (path === '/' || parent.hasChildNode(name) || parent.getProperty(name)?.type !== 'Binary')
+    return;
+  throw new StoreError(
+    'INVALID_ARGUMENT',
+    `${path} is a property. Nothing was saved. Give the path of its node, ${parentPath(path)}, and the property's name.`,
+    { path },
+  );
+}
 
 /** Creates the node and its ancestors where they are missing. */
 export function ensureNode(root: NodeBuilder, path: string): NodeBuilder {
@@ -30,6 +75,7 @@ export function setProperties(
   for (const name of remove) requireProperty(node, path, name);
   for (const name of remove) node.removeProperty(name);
   for (const property of properties) node.setProperty(property);
+  refuseUnseenData(root, path);
 }
 
 /** Creates a missing node. A bad name or a read-only path is refused before any byte is stored. */
@@ -38,8 +84,10 @@ export async function setBinaries(
   path: string,
   binaries: ReadonlyMap<string, BlobInput>,
 ): Promise<void> {
+  refusePropertyPath(root, path);
   const node = ensureNode(root, path);
   for (const name of binaries.keys()) node.setProperty(name, '');
+  refuseUnseenData(root, path);
   for (const [name, bytes] of binaries) node.setProperty(name, await root.createBlob(bytes));
 }
 

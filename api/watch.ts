@@ -4,8 +4,10 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openInstance, type Instance, type ModuleOptions } from '../composite/instance.js';
 import { hasCode, messageOf } from '../core/errors.js';
+import { escapeGlob } from '../core/paths/glob.js';
 import type { NodeStore } from '../core/store/node-store.js';
 import { sequenceIn } from '../core/store/revision.js';
+import { joinPath } from '../core/tree/path.js';
 import { loadConfig, schemeOf } from '../mounts/config/config.js';
 import type { ChangeSet } from '../observation/change-set.js';
 import { observe } from '../observation/observe.js';
@@ -112,7 +114,8 @@ async function* between(
   signal: AbortSignal,
 ): AsyncIterable<ChangeSet> {
   if (since === head) return;
-  for await (const changeSet of observe(store, { since, paths: [path], bookmarks: true })) {
+  const globs = [joinPath(escapeGlob(path), '**')];
+  for await (const changeSet of observe(store, { since, globs, bookmarks: true })) {
     if (sequenceIn(changeSet.revision) > sequenceIn(head)) return;
     yield changeSet;
     if (changeSet.revision === head || signal.aborted) return;

@@ -1,5 +1,5 @@
 /** Parsers and options that commands share. What a parser refuses is wrong usage: status 2. */
-import { InvalidArgumentError, Option } from 'commander';
+import { InvalidArgumentError, Option, type Command } from 'commander';
 import { parseDuration } from '../core/duration.js';
 import { messageOf } from '../core/errors.js';
 import { normalizeGlob } from '../core/paths/glob.js';
@@ -17,6 +17,24 @@ function parsed(text: string, normalize: (text: string) => string): string {
   } catch (error) {
     throw new InvalidArgumentError(messageOf(error));
   }
+}
+
+/** The commands that take a path which need not exist, so that nothing refuses a glob in its place. */
+const TAKE_NEW_PATHS = ['set', 'mv', 'cp', 'watch', 'diff', 'import', 'commit'];
+
+/** The command's content paths that look like globs. */
+export function literalStars(command: Command): string[] {
+  if (!TAKE_NEW_PATHS.includes(command.name())) return [];
+  const paths: unknown[] = [
+    ...command.registeredArguments.map(
+      ({ parseArg }, index): unknown => parseArg === contentPath && command.processedArgs[index],
+    ),
+    ...command.options.map(
+      (option): unknown =>
+        option.parseArg === contentPath && command.getOptionValue(option.attributeName()),
+    ),
+  ];
+  return paths.filter((path): path is string => typeof path === 'string' && path.includes('*'));
 }
 
 export function count(text: string): number {

@@ -6,7 +6,7 @@ import { messageOf, StoreError } from '../core/errors.js';
 import { commands } from './commands/index.js';
 import { Context, type Io, type Served } from './context.js';
 import { expandHomePaths } from './home-paths.js';
-import { each, examples } from './options.js';
+import { each, examples, literalStars } from './options.js';
 import { targetOf } from './serving/targets.js';
 import { escapeLines } from './terminal-text.js';
 
@@ -28,6 +28,10 @@ export async function run(argv: readonly string[], io: Io, served?: Served): Pro
     await define(program, context)
       .hook('preAction', async (_, command) => {
         expandHomePaths(command);
+        if (!served)
+          for (const path of literalStars(command)) {
+            context.output.note(`Warning: ${path} is taken literally. A * is no wildcard here.`);
+          }
         if (served) await (await import('./serving/admit.js')).admit(command, context, served);
         else await prepare(command, argv, context);
       })

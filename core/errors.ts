@@ -3,6 +3,7 @@ export type ErrorCode =
   | 'ACCESS_DENIED'
   | 'ALREADY_EXISTS'
   | 'BLOB_NOT_FOUND'
+  | 'COMMIT_REFUSED'
   | 'COMMIT_UNKNOWN'
   | 'CONFLICT'
   | 'CORRUPT'

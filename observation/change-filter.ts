@@ -89,21 +89,30 @@ export class ChangeFilter {
   /** Absent if the filter leaves nothing of the commit. Reads only as far as the first change. */
   changeSetOf(commit: Commit): ChangeSet | undefined {
     const { before, after, info } = commit;
-    if (info.sessionId !== undefined && info.sessionId === this.excludeSession) return undefined;
-    if (this.selection.isNone) return undefined;
-    // Mounted content changes only when the mounts do, which gives the root another scope.
-    const onlyMounted = this.mounts?.has(UNMOUNTED.mount.name) === false;
-    if (onlyMounted && scopeOf(before) === scopeOf(after)) return undefined;
+    if (this.passesOver(commit)) return undefined;
     if (this.narrows && this.walk(commit).next().done) return undefined;
     const changes = { [Symbol.iterator]: () => this.walk(commit) };
     return { revision: after.revision, info, before, after, changes };
   }
 
-  private walk({ before, after, info }: Commit): Generator<Change> {
+  /** Whether it shows without reading a node that the filter leaves nothing of the commit. */
+  passesOver({ before, after, info }: Commit): boolean {
+    if (info.sessionId !== undefined && info.sessionId === this.excludeSession) return true;
+    // Mounted content changes only when the mounts do, which gives the root another scope.
+    const onlyMounted = this.mounts?.has(UNMOUNTED.mount.name) === false;
+    return this.selection.isNone || (onlyMounted && scopeOf(before) === scopeOf(after));
+  }
+
+  private *walk(commit: Commit): Generator<Change> {
+    for (const change of this.steps(commit)) if (change) yield change;
+  }
+
+  /** The changes of a commit that is not passed over, and between them places to pause. */
+  steps({ before, after, info }: Commit): Generator<Change | undefined> {
     const { mounts, predicate, selection, criteria } = this;
     const [old, now] = [before, after].map((root) => scopeOf(root)?.ownership ?? UNMOUNTED);
     const root = new Place({ mounts, predicate }, '/', selection, old, now);
-    return new ChangeWalk(criteria, root, toNode(before), toNode(after), info.moves).changes();
+    return new ChangeWalk(criteria, root, toNode(before), toNode(after), info.moves).steps();
   }
 }
 

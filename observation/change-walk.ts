@@ -17,7 +17,10 @@ export interface Criteria {
   readonly nodeTypes?: ReadonlySet<string>;
 }
 
+const NODES_A_STEP = 64;
+
 export class ChangeWalk {
+  private visited = 0;
   private readonly moves: Moves;
   /** Removals of nodes that something has yet to be moved out of. */
   private readonly postponed: Change[] = [];
@@ -33,12 +36,14 @@ export class ChangeWalk {
     this.moves = new Moves(selected, before, after);
   }
 
-  *changes(): Generator<Change> {
+  /** Between the changes it yields nothing now and then, where the event loop may have a turn. */
+  *steps(): Generator<Change | undefined> {
     yield* this.compare(this.before, this.after, this.root);
     yield* this.postponed;
   }
 
-  private *compare(before: Node, after: Node, place: Place): Generator<Change> {
+  private *compare(before: Node, after: Node, place: Place): Generator<Change | undefined> {
+    if (++this.visited % NODES_A_STEP === 0) yield;
     if (knownEqual(before, after)) return;
     const { types } = this.criteria;
     const { path } = place;
@@ -74,6 +79,7 @@ export class ChangeWalk {
     while (diff.next()) {
       if (child)
         yield* this.compare(diff.before ?? MISSING_NODE, diff.after ?? MISSING_NODE, child);
+      else if (++this.visited % NODES_A_STEP === 0) yield;
     }
   }
 

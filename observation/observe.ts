@@ -1,8 +1,9 @@
 /** A store's commits as an RxJS stream, or as an async iterable. */
 import { filter, map, Observable, type Subscriber } from 'rxjs';
-import { StoreError } from '../core/errors.js';
+import { quote, StoreError } from '../core/errors.js';
 import { checkOptions } from '../core/options.js';
 import type { NodeStore } from '../core/store/node-store.js';
+import { nodeAt } from '../core/tree/path.js';
 import { ChangeFilter, FILTER_OPTIONS, type FilterOptions } from './change-filter.js';
 import type { ChangeSet } from './change-set.js';
 import { CommitFeed, type Commit } from './commit-feed.js';
@@ -38,6 +39,7 @@ export function observe(
   checkArguments(store, options);
   const { since, bookmarks, ...filters } = options;
   const wanted = new ChangeFilter(filters);
+  warnOfLiteralStars(store, filters);
   const view = (options as { [COMMIT_VIEW]?: CommitView })[COMMIT_VIEW];
   const select: Select = (commit) =>
     view
@@ -72,6 +74,18 @@ async function push(replay: Replay, subscriber: Subscriber<ChangeSet>): Promise<
 
 function bookmarkOf({ before, after, info }: Commit): ChangeSet {
   return { revision: after.revision, info, before, after, changes: [] };
+}
+
+/** A path with a star that names no node was most likely meant as a glob. */
+export function warnOfLiteralStars(
+  store: NodeStore,
+  { paths = [], excludePaths = [] }: FilterOptions,
+): void {
+  for (const path of [...paths, ...excludePaths]) {
+    if (!path.includes('*') || nodeAt(store.getRoot(), path).exists()) continue;
+    const message = `The path ${quote(path)} is taken literally, and names no node. For a pattern, use "globs" or "excludeGlobs".`;
+    process.emitWarning(message, { code: 'PATH_MATCHES_NOTHING' });
+  }
 }
 
 function checkArguments(store: NodeStore, options: ObserveOptions): void {

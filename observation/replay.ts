@@ -8,7 +8,7 @@ import type { ChangeSet } from './change-set.js';
 import type { Commit } from './commit-feed.js';
 
 /** Gives `undefined` for a commit that is passed over. */
-export type Select = (commit: Commit) => ChangeSet | undefined;
+export type Select<T = ChangeSet> = (commit: Commit) => T | undefined;
 
 const DONE = Object.freeze({ done: true, value: undefined });
 const forget = (): void => undefined;
@@ -17,7 +17,7 @@ const forget = (): void => undefined;
  * Without `since`, it starts at the head as of its construction. It closes with the store.
  * It is no generator, whose `return` would queue behind a wait, and whose frame can keep old trees.
  */
-export class Replay implements AsyncIterableIterator<ChangeSet> {
+export class Replay<T = ChangeSet> implements AsyncIterableIterator<T> {
   private readonly store: EngineNodeStore;
   private readonly cursor: JournalCursor;
   /** Settles when the calls made so far have been answered. */
@@ -29,7 +29,7 @@ export class Replay implements AsyncIterableIterator<ChangeSet> {
   constructor(
     store: NodeStore,
     private since: string | undefined,
-    private readonly select: Select,
+    private readonly select: Select<T>,
     private readonly handOver?: () => void,
   ) {
     if (!(store instanceof EngineNodeStore)) {
@@ -44,19 +44,19 @@ export class Replay implements AsyncIterableIterator<ChangeSet> {
     return this;
   }
 
-  next(): Promise<IteratorResult<ChangeSet, undefined>> {
+  next(): Promise<IteratorResult<T, undefined>> {
     const result = this.turns.then(() => this.read());
     this.turns = result.then(forget, forget);
     return result;
   }
 
   /** Also ends a `next` that is waiting. */
-  return(): Promise<IteratorResult<ChangeSet, undefined>> {
+  return(): Promise<IteratorResult<T, undefined>> {
     this.cursor.close();
     return this.next();
   }
 
-  private async read(): Promise<IteratorResult<ChangeSet, undefined>> {
+  private async read(): Promise<IteratorResult<T, undefined>> {
     const { cursor, since, handOver } = this;
     this.since = undefined;
     try {

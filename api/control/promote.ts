@@ -1,5 +1,6 @@
 /** Promotion into a source that a server may hold. */
 import type { Instance } from '../../composite/instance.js';
+import { asRefusal, isRefusal } from '../../core/commit/commit-hook.js';
 import { messageOf, StoreError } from '../../core/errors.js';
 import { promoteChanges } from '../../transfer/staging/promote.js';
 import type { PromoteOptions, PromoteResult } from '../../transfer/staging/promote.js';
@@ -27,8 +28,9 @@ export async function promoteThroughServer(
   wire.close();
   if (reply === undefined) throw serverLost(source);
   if ('result' in reply) return reply.result;
-  const { code, message: text, ...details } = reply.error;
-  throw code ? new StoreError(code, text, details) : new Error(text);
+  const { code, message: text, refused, ...details } = reply.error;
+  if (code) throw new StoreError(code, text, details);
+  throw refused ? asRefusal(new Error(text)) : new Error(text);
 }
 
 /** The source's side of `promoteThroughServer`. */
@@ -44,6 +46,6 @@ export async function answerPromotion(
       const { code, message, path, paths, mount } = error;
       return { error: { code, message, path, paths, mount } };
     }
-    return { error: { message: messageOf(error) } };
+    return { error: { message: messageOf(error), refused: isRefusal(error) } };
   }
 }

@@ -41,6 +41,8 @@ export type PromoteReply =
       readonly error: {
         /** Absent for what is not the store's own error, such as a hook's refusal. */
         readonly code?: ErrorCode;
+        /** Whether a hook threw it. */
+        readonly refused?: boolean;
         readonly message: string;
         readonly path?: string;
         readonly paths?: readonly string[];

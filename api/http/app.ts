@@ -4,7 +4,15 @@ import { Hono } from 'hono';
 import type { Instance } from '../../composite/instance.js';
 import { quote, StoreError } from '../../core/errors.js';
 import { authorize, type Tokens } from './auth.js';
-import { checkLength, decodePath, decodeSegment, hasBody, readBody, readQuery } from './input.js';
+import {
+  checkLength,
+  checkPlainBody,
+  decodePath,
+  decodeSegment,
+  hasBody,
+  readBody,
+  readQuery,
+} from './input.js';
 import type { ServerLimits } from './limits.js';
 import { HttpError, sendProblem } from './problem.js';
 import { sendJson, SENT } from './respond.js';
@@ -23,7 +31,11 @@ const REST = '/{path}';
 
 function answer(call: Call, result: unknown): Response | Promise<Response> {
   if (result === SENT || result instanceof Response) return result as Response;
-  if (result instanceof Promise) return result.then((value) => answer(call, value));
+  if (result instanceof Promise) {
+    // Hono's `onError` hears only of an `Error`, and a hook may throw anything.
+    const fail = (error: unknown): Response => (sendProblem(call.c.env.outgoing, error), SENT);
+    return result.then((value) => answer(call, value), fail);
+  }
   return sendJson(call, JSON.stringify(result ?? {}));
 }
 
@@ -55,6 +67,7 @@ function handlerOf(route: Route, { instance, tokens, limits }: Served): Handler 
       const call = { instance, caller, path, params, query, body, limits, closing: end.signal, c };
       return answer(call, route.handle(call));
     };
+    if (readsBody || route.bodyType === 'bytes') checkPlainBody(incoming);
     if (route.bodyType === 'bytes') checkLength(incoming, limits.binaryBytes);
     else if (readsBody || hasBody(incoming)) {
       return readBody(route, incoming, limits.bodyBytes).then(run);

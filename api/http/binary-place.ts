@@ -3,11 +3,11 @@ import { quote, StoreError } from '../../core/errors.js';
 import type { NodeBuilder, NodeState } from '../../core/tree/node-state.js';
 import { baseName, joinPath, nodeAt, parentPath, splitPath } from '../../core/tree/path.js';
 import type { Blob } from '../../core/tree/property-state.js';
-import { ensureNode } from '../edits.js';
+import { DATA, ensureNode, refusePropertyPath, refuseUnseenData } from '../edits.js';
 import { accessDenied, type AccessRules } from '../session/access.js';
 import { isHidden } from '../session/visibility.js';
 
-const [CONTENT, DATA, MIME_TYPE] = ['jcr:content', 'jcr:data', 'jcr:mimeType'];
+const [CONTENT, MIME_TYPE] = ['jcr:content', 'jcr:mimeType'];
 
 export interface Place {
   readonly path: string;
@@ -78,6 +78,8 @@ export function setBinary(
     written.push(at);
   const denied = written.find((each) => !access.canWrite(each));
   if (denied !== undefined) throw accessDenied('write', denied);
+  refusePropertyPath(root, path);
   const node = ensureNode(root, path).setProperty(name, value);
+  refuseUnseenData(root, path);
   if (typed) node.setProperty(MIME_TYPE, mediaType);
 }

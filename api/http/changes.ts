@@ -1,6 +1,7 @@
 /** Changes as JSON, in answers of bounded size. */
 import * as z from 'zod/mini';
 import type { Change as Difference } from '../../core/commit/changes.js';
+import { atOnce, type Steps } from '../../core/store/steps.js';
 import type { Change } from '../../observation/change-set.js';
 import { toJsonProperty } from '../../transfer/formats/jsonl/line.js';
 
@@ -22,17 +23,28 @@ function changeJson(change: Change | Difference): object {
 }
 
 /** The first changes that fit `limit` and `characters` of JSON. It reads one more at most. */
-export function firstChanges(
-  all: Iterable<Change | Difference>,
+export function* readChanges(
+  all: Iterable<Change | Difference | undefined>,
   limit: number,
   characters = 4 << 20,
-): { changes: object[]; truncated: boolean } {
+): Steps<{ changes: object[]; truncated: boolean }> {
   const changes: object[] = [];
   for (const change of all) {
-    const json = changeJson(change);
-    characters -= JSON.stringify(json).length;
-    if (changes.length === limit || characters < 0) return { changes, truncated: true };
-    changes.push(json);
+    if (change) {
+      const json = changeJson(change);
+      characters -= JSON.stringify(json).length;
+      if (changes.length === limit || characters < 0) return { changes, truncated: true };
+      changes.push(json);
+    }
+    yield;
   }
   return { changes, truncated: false };
+}
+
+/** For changes that no filter thins out, so that the first are found at once. */
+export function firstChanges(
+  all: Iterable<Difference>,
+  limit: number,
+): { changes: object[]; truncated: boolean } {
+  return atOnce(readChanges(all, limit));
 }

@@ -2,15 +2,16 @@
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { StoreError } from '../../core/errors.js';
-import type { ChangeSet } from '../../observation/change-set.js';
-import { firstChanges } from './changes.js';
+import { paced, type Steps } from '../../core/store/steps.js';
+import type { UnreadCommit } from '../session/observe.js';
+import { readChanges } from './changes.js';
 
 const HEARTBEAT_MILLISECONDS = 15_000;
 const EVENT_CHARACTERS = 256 << 10;
 
 export interface Feed {
-  /** With bookmarks, so that the place of a narrow filter does not expire. */
-  readonly changeSets: AsyncIterable<ChangeSet>;
+  /** All commits, so that the place of a narrow filter does not expire. */
+  readonly changeSets: AsyncIterable<UnreadCommit>;
   /** The revision that they follow. */
   readonly since: string;
   /** The most changes in one event. */
@@ -46,7 +47,7 @@ export async function sendEvents(outgoing: ServerResponse, feed: Feed): Promise<
   }, HEARTBEAT_MILLISECONDS);
   try {
     for await (const changeSet of { [Symbol.asyncIterator]: () => changeSets }) {
-      const text = eventText(changeSet, limit);
+      const text = await paced(eventText(changeSet, limit), ended.signal);
       place = changeSet.revision;
       if (text && !outgoing.write(text)) await once(outgoing, 'drain', { signal: ended.signal });
     }
@@ -61,9 +62,9 @@ export async function sendEvents(outgoing: ServerResponse, feed: Feed): Promise<
   }
 }
 
-/** Empty for a bookmark. */
-function eventText({ revision, info, changes }: ChangeSet, limit: number): string {
-  const first = firstChanges(changes, limit, EVENT_CHARACTERS);
+/** Empty if the filter leaves nothing of the commit. */
+function* eventText({ revision, info, changes }: UnreadCommit, limit: number): Steps<string> {
+  const first = yield* readChanges(changes, limit, EVENT_CHARACTERS);
   if (first.changes.length === 0 && !first.truncated) return '';
   const data = JSON.stringify({ revision, info: { ...info, moves: undefined }, ...first });
   return `id: ${revision}\ndata: ${data}\n\n`;

@@ -74,6 +74,26 @@ export function checkLength({ headers }: IncomingMessage, limit: number): void {
   if (Number(headers['content-length'] ?? 0) > limit) throw bodyTooLarge(limit);
 }
 
+/** A part of a body, or an encoded one, would be taken for the thing itself. */
+export function checkPlainBody({ headers }: IncomingMessage): void {
+  if (headers['content-range'] !== undefined) {
+    const message = 'Content-Range is not supported. Nothing was saved. Send the whole body.';
+    throw new HttpError(400, 'NOT_SUPPORTED', message);
+  }
+  for (const [header, plain, status] of [
+    ['Content-Encoding', 'identity', 415],
+    ['Transfer-Encoding', 'chunked', 501],
+  ] as const) {
+    const codings = String(headers[header.toLowerCase()] ?? '')
+      .toLowerCase()
+      .split(/[\s,]+/);
+    const other = codings.find((coding) => coding !== '' && coding !== plain);
+    if (other === undefined) continue;
+    const message = `The ${header} ${quote(other)} is not supported. Nothing was saved. Send the body unencoded.`;
+    throw new HttpError(status, 'NOT_SUPPORTED', message);
+  }
+}
+
 export function hasBody({ headers }: IncomingMessage): boolean {
   return headers['transfer-encoding'] !== undefined || (headers['content-length'] ?? '0') !== '0';
 }

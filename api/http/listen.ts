@@ -4,8 +4,14 @@ import { createServer, type Server as NodeServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import type { Instance } from '../../composite/instance.js';
-import { messageOf, StoreError } from '../../core/errors.js';
-import { isToken, loadServerConfig, TOKEN_FORM } from '../../mounts/config/server.js';
+import { messageOf, quote, StoreError } from '../../core/errors.js';
+import {
+  isToken,
+  loadServerConfig,
+  TOKEN_FORM,
+  type TokenConfig,
+} from '../../mounts/config/server.js';
+import { warnOfIdleRules } from '../session/idle-rules.js';
 import { createApp } from './app.js';
 import { randomToken, Tokens } from './auth.js';
 import { SiteGuard } from './guards.js';
@@ -29,7 +35,12 @@ export async function listen(
   const limits = resolveLimits(options.limits);
   const config = await loadServerConfig(instance.dir);
   const tokens = new Tokens();
-  tokens.configure(config.tokens);
+  const configure = (configured: readonly TokenConfig[]): void => {
+    tokens.configure(configured);
+    for (const each of configured)
+      warnOfIdleRules(instance.store, each, `the token ${quote(each.name)}`);
+  };
+  configure(config.tokens);
   const token = given ?? (config.tokens.length === 0 ? randomToken() : undefined);
   if (token !== undefined) tokens.addAdmin(token);
 
@@ -62,7 +73,7 @@ export async function listen(
     url: urlOf(server.address() as AddressInfo),
     token,
     tokenIsNew: token !== given,
-    reloadTokens: async () => tokens.configure((await loadServerConfig(instance.dir)).tokens),
+    reloadTokens: async () => configure((await loadServerConfig(instance.dir)).tokens),
     close: () => (closed ??= drain(server, tokens, limits.drainMs)),
   };
 }

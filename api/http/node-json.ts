@@ -1,23 +1,24 @@
 /** A node as a caller may see it, as JSON text. Hashes cover only what that caller may read. */
 import * as z from 'zod/mini';
-import { StoreError } from '../../core/errors.js';
+import { quote, StoreError } from '../../core/errors.js';
 import type { RootState } from '../../core/store/node-store.js';
 import { ScopedNode } from '../../core/store/root.js';
+import type { Steps } from '../../core/store/steps.js';
 import { CHILD_ORDER, orderedChildNames } from '../../core/tree/child-order.js';
 import type { ChildNodeEntry, NodeState } from '../../core/tree/node-state.js';
-import { Node, toNode } from '../../core/tree/node.js';
+import { MISSING_NODE, Node, toNode } from '../../core/tree/node.js';
 import { editChildren } from '../../core/tree/page-edit.js';
-import { baseName, joinPath, splitPath } from '../../core/tree/path.js';
+import { baseName, joinPath, nodeAt, splitPath } from '../../core/tree/path.js';
 import { PROPERTY_TYPES } from '../../core/tree/property-state.js';
 import type { Ownership } from '../../core/tree/workspace.js';
 import { DEFAULT_MOUNT } from '../../mounts/mount-table.js';
 import { toJsonProperties } from '../../transfer/formats/jsonl/line.js';
 import { childrenOf } from '../browse.js';
 import type { Rights } from '../session/access.js';
-import { hiddenNames, isHidden, readablePart, visibleChild } from '../session/visibility.js';
+import { hiddenNames, isHidden, readablePart, readableRoot } from '../session/visibility.js';
 import { wholeNumber } from './input.js';
 import { resultTooLarge } from './limits.js';
-import type { Call } from './route.js';
+import type { Call, Caller } from './route.js';
 
 export const nodeQuery = z.strictObject({
   depth: z.optional(wholeNumber),
@@ -100,14 +101,29 @@ function pageOf(node: Node, facts: Facts, offset: number, limit: number): Iterab
 }
 
 /** The readable part of the node at `path`. One that is kept from the caller does not exist. */
-export function visibleNode({ caller, path }: Call, root: NodeState): Node {
+export function* visibleNode({ caller, path }: Call, root: NodeState): Steps<Node> {
   let node = toNode(root);
   let rights = caller.access.root;
+  if (path === '/') return yield* readableRoot(node, rights);
   for (const name of splitPath(path)) {
-    rights = rights.child(name);
-    node = visibleChild(node, name, rights) as Node;
+    if (isHidden(name)) return MISSING_NODE;
+    [node, rights] = [node.getChildNode(name), rights.child(name)];
   }
-  return node.exists() ? readablePart(node, rights) : node;
+  return yield* readablePart(node, rights);
+}
+
+/** A path with a star that names no node was most likely meant as a glob, and would match nothing. */
+export function refuseLiteralStar(
+  caller: Caller,
+  path: string,
+  roots: readonly NodeState[],
+  remedy: string,
+): void {
+  if (!path.includes('*')) return;
+  if (caller.access.canRead(path) && roots.some((root) => nodeAt<NodeState>(root, path).exists()))
+    return;
+  const message = `The path ${quote(path)} is taken literally, and names no node. ${remedy}`;
+  throw new StoreError('INVALID_ARGUMENT', message);
 }
 
 export function noNode(path: string): StoreError {
@@ -115,14 +131,14 @@ export function noNode(path: string): StoreError {
 }
 
 /** The node at `call.path`. `limit` bounds every node's children; `offset` skips the first node's. */
-export function nodeJson(
+export function* nodeJson(
   call: Call,
   root: RootState,
   { depth = 1, offset = 0, limit = 100 }: z.infer<typeof nodeQuery>,
-): { text: string; hash: string } {
+): Steps<{ text: string; hash: string }> {
   const { resultItems, resultBytes } = call.limits;
   const { readOnly } = call.instance.store.engine;
-  const top = visibleNode(call, root);
+  const top = yield* visibleNode(call, root);
   if (!top.exists()) throw noNode(call.path);
   let text = `{"revision":${JSON.stringify(root.revision)},`;
   let count = 0;

@@ -1,5 +1,6 @@
 /** Errors as `application/problem+json` (RFC 9457). */
 import { STATUS_CODES, type ServerResponse } from 'node:http';
+import { isRefusal } from '../../core/commit/commit-hook.js';
 import { messageOf, StoreError, type ErrorCode, type ErrorDetails } from '../../core/errors.js';
 
 /** For an error whose status does not follow from its code. */
@@ -18,6 +19,7 @@ const STATUS: Record<ErrorCode, number> = {
   ACCESS_DENIED: 403,
   ALREADY_EXISTS: 409,
   BLOB_NOT_FOUND: 404,
+  COMMIT_REFUSED: 422,
   COMMIT_UNKNOWN: 504,
   CONFLICT: 409,
   CORRUPT: 500,
@@ -53,7 +55,13 @@ const STATUS: Record<ErrorCode, number> = {
   WRITE_FAILED: 507,
 };
 
-function unexpected(cause: unknown): StoreError {
+function toStoreError(cause: unknown): StoreError {
+  if (cause instanceof StoreError && Object.hasOwn(STATUS, cause.code)) return cause;
+  // A code that is not ours is a hook's.
+  if (cause instanceof StoreError || isRefusal(cause)) {
+    const { message } = Object(cause) as { message?: unknown };
+    return new StoreError('COMMIT_REFUSED', typeof message === 'string' ? message : String(cause));
+  }
   process.emitWarning(`A request failed: ${JSON.stringify(messageOf(cause))}`, {
     code: 'INTERNAL_ERROR',
   });
@@ -65,7 +73,7 @@ export function sendProblem(outgoing: ServerResponse, thrown: unknown): void {
     outgoing.destroy();
     return;
   }
-  const error = thrown instanceof StoreError ? thrown : unexpected(thrown);
+  const error = toStoreError(thrown);
   const { code, message: detail, path, paths, mount } = error;
   const status = error instanceof HttpError ? error.status : STATUS[code];
   const title = STATUS_CODES[status];
@@ -75,6 +83,7 @@ export function sendProblem(outgoing: ServerResponse, thrown: unknown): void {
     'content-length': Buffer.byteLength(text),
     'cache-control': 'no-store',
     'x-content-type-options': 'nosniff',
+    ...(status === 415 && { 'accept-encoding': 'identity' }),
     ...(status === 401 && { 'www-authenticate': 'Bearer' }),
   });
   outgoing.end(text);

@@ -1,6 +1,7 @@
 /** What the writing routes share: preconditions, and commits whose errors keep to the rules. */
 import { hasCode, quote, StoreError } from '../../core/errors.js';
 import type { RootState } from '../../core/store/node-store.js';
+import { paced } from '../../core/store/steps.js';
 import type { NodeBuilder, NodeState } from '../../core/tree/node-state.js';
 import { isHidden } from '../session/visibility.js';
 import { withoutUnreadable } from '../session/root.js';
@@ -16,8 +17,11 @@ export function matchesTag(header: string, hash: string): boolean {
 }
 
 /** To be called inside the commit, with the tree that it starts from. */
-export function checkPreconditions(call: Call, root: NodeState): void {
-  checkTag(call, () => visibleNode(call, root).hash);
+export async function checkPreconditions(call: Call, root: NodeState): Promise<void> {
+  const { headers } = call.c.env.incoming;
+  if (headers['if-match'] === undefined && headers['if-none-match'] === undefined) return;
+  const { hash } = await paced(visibleNode(call, root));
+  checkTag(call, () => hash);
 }
 
 /** `current` gives the entity tag of what is written, or nothing if that is missing. */

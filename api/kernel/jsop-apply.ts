@@ -9,7 +9,7 @@ import type { Jsop, JsopNode, JsopValue, Operation } from './jsop-parser.js';
 import { sharedName } from './names.js';
 
 /** Edits a root builder. It can be called again on another. After a throw, discard the builder. */
-export type Edit = (root: NodeBuilder) => void;
+export type Edit = (root: NodeBuilder, beforeEach?: (operation: Operation) => void) => void;
 
 export function noSuchBlob(id: string): StoreError {
   return new StoreError(
@@ -45,9 +45,10 @@ export async function prepareJsop(
     }
   }
 
-  return (root) => {
+  return (root, beforeEach) => {
     const copies = new CopyBudget();
     for (const operation of operations) {
+      beforeEach?.(operation);
       const node = places.within(operation.at, () => restructure(root, operation, copies));
       if (operation.op === '+') fill(node, operation.node, operation.at);
       if (operation.op === '^' && operation.value) {

@@ -1,9 +1,16 @@
-/** Who may read and write where. The answers follow from the path alone, never from content. */
+/** Who may read and write where. */
 import { StoreError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
+import { isUnbounded, normalizeGlob } from '../../core/paths/glob.js';
+import { PathSelection } from '../../core/paths/path-selection.js';
+import type { Steps } from '../../core/store/steps.js';
+import type { Node } from '../../core/tree/node.js';
 import { splitPath } from '../../core/tree/path.js';
 
-/** A rule covers a subtree or a property. The deepest one decides, and `deny` wins on the same path. */
+/**
+ * A rule is a path or a glob, and covers a subtree or a property. A glob that denies always wins.
+ * Otherwise the deepest rule decides, and `deny` wins on the same path.
+ */
 export interface PathRules {
   /** Absent, it is `['/']`. Empty, it allows nothing. */
   readonly allow?: readonly string[];
@@ -16,64 +23,90 @@ export interface AccessOptions {
   readonly write?: PathRules;
 }
 
-interface Verdicts {
-  read?: boolean;
-  write?: boolean;
-  readonly children: Map<string, Verdicts>;
-}
+export type Right = keyof AccessOptions;
 
-/** The rights at one path, and the way to those below it. */
+/** The rights at one path, and the way to those below it. They follow from the path alone. */
 export class Rights {
   readonly read: boolean;
   readonly write: boolean;
   /** Whether the right also holds everywhere below. */
   readonly readAll: boolean;
   readonly writeAll: boolean;
-  /** The children that a rule lies at or below. */
-  readonly named = new Map<string, Rights>();
-  private readonly others: Rights;
+  /** Sorted. Any other child is readable wholly or not at all, as this is. Absent if any may differ. */
+  readonly named: readonly string[] | undefined;
 
-  constructor(verdicts: Verdicts | undefined, read: boolean, write: boolean) {
-    read = verdicts?.read ?? read;
-    write = verdicts?.write ?? write;
-    this.read = read;
-    this.write = read && write;
-    verdicts?.children.forEach((child, name) =>
-      this.named.set(name, new Rights(child, read, write)),
-    );
-    const below = [...this.named.values()];
-    this.readAll = this.read && below.every((child) => child.readAll);
-    this.writeAll = this.write && below.every((child) => child.writeAll);
-    this.others = below.length === 0 ? this : new Rights(undefined, read, write);
+  /** @param known has one object for all paths with the same rights, so callers can key by it. */
+  constructor(
+    private readonly readable: PathSelection,
+    private readonly writable: PathSelection,
+    private readonly known = new Map<string, Rights>(),
+  ) {
+    this.read = readable.isSelected;
+    this.write = this.read && writable.isSelected;
+    this.readAll = readable.isAll;
+    this.writeAll = this.readAll && writable.isAll;
+    this.named = readable.isNone ? [] : readable.names;
   }
 
   child(name: string): Rights {
-    return this.others === this ? this : (this.named.get(name) ?? this.others);
+    if (this.writeAll) return this;
+    const [readable, writable] = [this.readable.child(name), this.writable.child(name)];
+    if (readable === this.readable && writable === this.writable) return this;
+    const key = readable.key + writable.key;
+    if (!this.known.has(key)) this.known.set(key, new Rights(readable, writable, this.known));
+    return this.known.get(key)!;
+  }
+
+  at(path: string): Rights {
+    return splitPath(path).reduce<Rights>((rights, name) => rights.child(name), this);
   }
 
   readsProperty(name: string): boolean {
     return this.read && this.child(name).read;
   }
+
+  /** Whether `right` would hold for every node and property of this subtree, if it were here. */
+  *holdThroughout(right: Right, node: Node): Steps<boolean> {
+    if (!this[right] || this[`${right}All`]) return this[right];
+    if (node.getProperties().some(({ name }) => !this.child(name)[right])) return false;
+    for (const { name, state } of node.getChildNodeEntries()) {
+      if (!(yield* this.child(name).holdThroughout(right, state as Node))) return false;
+      yield;
+    }
+    return true;
+  }
 }
 
 export class AccessRules {
   readonly root: Rights;
+  /**
+   * Without the denials that may match at any depth. Whether a whole subtree may be taken is judged
+   * by these from its path, so a refusal tells nothing. The others would refuse every path, so for
+   * them its content decides: see `holdThroughout`.
+   */
+  readonly bounded: Rights;
 
   constructor(options: AccessOptions = {}) {
     checkOptions('An access rule set', options, ['read', 'write']);
-    const top: Verdicts = { children: new Map() };
-    for (const right of ['read', 'write'] as const) {
+    const lists = (['read', 'write'] as const).map((right) => {
       const { [right]: rules = {} } = options;
       checkOptions(`"${right}"`, rules, ['allow', 'deny']);
       const { allow = ['/'], deny = [] } = rules;
-      for (const path of listOf(allow, `${right}.allow`)) verdictsAt(top, path)[right] = true;
-      for (const path of listOf(deny, `${right}.deny`)) verdictsAt(top, path)[right] = false;
-    }
-    this.root = new Rights(top, false, false);
+      return { allow: listOf(allow, `${right}.allow`), deny: listOf(deny, `${right}.deny`) };
+    });
+    const rightsOf = (counts: (glob: string) => boolean): Rights => {
+      const [read, write] = lists.map(({ allow, deny }) =>
+        PathSelection.byDepth(allow, deny.filter(counts)),
+      );
+      return new Rights(read, write);
+    };
+    this.root = rightsOf(() => true);
+    const isBounded = !lists.some(({ deny }) => deny.some(isUnbounded));
+    this.bounded = isBounded ? this.root : rightsOf((glob) => !isUnbounded(glob));
   }
 
   at(path: string): Rights {
-    return splitPath(path).reduce((rights, name) => rights.child(name), this.root);
+    return this.root.at(path);
   }
 
   canRead(path: string): boolean {
@@ -84,9 +117,16 @@ export class AccessRules {
     return this.at(path).write;
   }
 
-  /** For removing, moving or replacing a subtree: all of it has to be writable. */
+  /** For removing, moving or replacing a subtree: all of it has to be writable, whatever is there. */
   canRemove(path: string): boolean {
     return this.at(path).writeAll;
+  }
+
+  /** Whether `right` holds for all of `node`, the subtree at `path`. */
+  *covers(right: Right, path: string, node: Node): Steps<boolean> {
+    return (
+      this.bounded.at(path)[`${right}All`] && (yield* this.at(path).holdThroughout(right, node))
+    );
   }
 }
 
@@ -99,14 +139,10 @@ export function accessDenied(action: string, path: string): StoreError {
   );
 }
 
-function listOf(paths: readonly string[], option: string): readonly string[] {
-  if (Array.isArray(paths)) return paths as readonly string[];
-  throw new StoreError('INVALID_ARGUMENT', `Give "${option}" as a list of absolute paths.`);
-}
-
-function verdictsAt(top: Verdicts, path: string): Verdicts {
-  return splitPath(path).reduce((parent, name) => {
-    if (!parent.children.has(name)) parent.children.set(name, { children: new Map() });
-    return parent.children.get(name)!;
-  }, top);
+function listOf(globs: readonly string[], option: string): string[] {
+  if (Array.isArray(globs)) return Array.from(globs, normalizeGlob);
+  throw new StoreError(
+    'INVALID_ARGUMENT',
+    `Give "${option}" as a list of absolute paths or globs.`,
+  );
 }

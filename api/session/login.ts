@@ -11,6 +11,7 @@ import type { ObserveOptions } from '../../observation/observe.js';
 import { AccessRules, type AccessOptions } from './access.js';
 import type { ConflictHandler } from './conflict-handlers.js';
 import type { ContentSession, Root } from './contract.js';
+import { warnOfIdleGlobs } from './idle-rules.js';
 import { observeAs, until } from './observe.js';
 import { checkLive, type Login } from './pending.js';
 import { SessionRoot } from './root.js';
@@ -40,6 +41,7 @@ export function login(store: NodeStore, options: LoginOptions = {}): ContentSess
     throw refusal('Give "conflictHandlers" as a list of functions.');
   }
   const access = new AccessRules({ read, write });
+  warnOfIdleGlobs(store, { read, write });
   return new Session({ store, access, handlers, closed: false }, userId);
 }
 

@@ -1,9 +1,10 @@
 /** `Root.move`: the checks, the move itself, and the order of both parents. */
+import { atOnce } from '../../core/store/steps.js';
 import type { Builder } from '../../core/tree/builder.js';
 import { appendToOrder, removeFromOrder, renameInOrder } from '../../core/tree/child-order.js';
-import type { NodeBuilder } from '../../core/tree/node-state.js';
-import { baseName, isWithin, joinPath, nodeAt, parentPath } from '../../core/tree/path.js';
-import { accessDenied, type Rights } from './access.js';
+import { toNode } from '../../core/tree/node.js';
+import { baseName, isWithin, nodeAt, parentPath } from '../../core/tree/path.js';
+import { accessDenied } from './access.js';
 import type { Root } from './contract.js';
 import type { Pending } from './pending.js';
 import { checkVisibleName } from './tree.js';
@@ -17,14 +18,16 @@ export function moveTree(root: Root, pending: Pending, from: string, to: string)
   const [oldName, name] = [baseName(from), baseName(to)];
   checkVisibleName(name);
   const { access } = pending.login;
-  if (!access.canRemove(from)) throw accessDenied('move all of', from);
 
   pending.edit((top) => {
     const [source, oldParent, parent] = [from, parentPath(from), parentPath(to)].map((path) =>
       nodeAt<Builder>(top, path),
     );
+    const moved = toNode(source.getNodeState());
+    if (!atOnce(access.covers('write', from, moved))) throw accessDenied('move all of', from);
     if (access.canRead(to)) {
-      checkPlacing(source, access.at(to), to);
+      if (!atOnce(access.at(to).holdThroughout('write', moved)))
+        throw accessDenied('move this node to', to);
       source.moveTo(parent, name);
       if (parentPath(from) === parentPath(to)) return renameInOrder(parent, oldName, name);
       appendToOrder(parent, name);
@@ -37,12 +40,4 @@ export function moveTree(root: Root, pending: Pending, from: string, to: string)
   });
   pending.moved(from, to);
   return true;
-}
-
-function checkPlacing(node: NodeBuilder, rights: Rights, path: string): void {
-  if (!rights.write) throw accessDenied('move a node to', path);
-  for (const [name, below] of rights.named) {
-    const child = node.getChildNode(name);
-    if (child.exists() || node.hasProperty(name)) checkPlacing(child, below, joinPath(path, name));
-  }
 }

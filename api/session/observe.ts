@@ -1,19 +1,25 @@
 /** A login's observers: each commit is cut down to what it may read before any filter sees it. */
 import { takeUntil, type Observable } from 'rxjs';
-import { createCommitInfo } from '../../core/commit/commit-info.js';
+import { createCommitInfo, type CommitInfo } from '../../core/commit/commit-info.js';
 import { StoreError } from '../../core/errors.js';
 import type { NodeStore, RootState } from '../../core/store/node-store.js';
 import { createScope, Root, ScopedNode } from '../../core/store/root.js';
-import { toNode } from '../../core/tree/node.js';
+import { atOnce, type Steps } from '../../core/store/steps.js';
+import { EMPTY_NODE, toNode, type Node } from '../../core/tree/node.js';
 import { baseName } from '../../core/tree/path.js';
-import { ChangeFilter, PATH_PREDICATE } from '../../observation/change-filter.js';
+import {
+  ChangeFilter,
+  PATH_PREDICATE,
+  type FilterOptions,
+} from '../../observation/change-filter.js';
 import type { Change, ChangeSet } from '../../observation/change-set.js';
 import type { Commit } from '../../observation/commit-feed.js';
 import { COMMIT_VIEW, observe } from '../../observation/observe.js';
 import type { CommitView, ObserveOptions } from '../../observation/observe.js';
 import type { PathPredicate } from '../../observation/place.js';
+import { Replay } from '../../observation/replay.js';
 import type { AccessRules } from './access.js';
-import { isHidden, readablePart } from './visibility.js';
+import { isHidden, readableDifference, readableRoot } from './visibility.js';
 
 type Stream = Observable<ChangeSet> & AsyncIterable<ChangeSet>;
 
@@ -28,6 +34,16 @@ const NO_STORE = {
     Promise.reject(new StoreError('READ_ONLY', 'This is a view. Use Root.createBlob().')),
 };
 
+/** Changes, and between them `undefined` wherever the event loop may have a turn. */
+export type ChangeSteps = Iterable<Change | undefined>;
+
+/** A commit whose changes have yet to be looked for. There may be none. */
+export interface UnreadCommit {
+  readonly revision: string;
+  readonly info: CommitInfo;
+  readonly changes: ChangeSteps;
+}
+
 /** As `observe`, without hidden items and what `access` keeps from being read. */
 export function observeAs(
   store: NodeStore,
@@ -39,19 +55,46 @@ export function observeAs(
     return observe(store, options);
   }
   const view: CommitView = (commit, filter) => {
-    const readable = access.root.readAll ? commit : readableCommit(commit, access);
-    const all = filter.changeSetOf(readable);
-    if (all && !withoutHidden(all.changes).next().done) {
-      return { ...all, changes: { [Symbol.iterator]: () => withoutHidden(all.changes) } };
+    const readable = filter.passesOver(commit) ? undefined : atOnce(difference(commit, access));
+    function* changes(): Generator<Change> {
+      if (!readable) return;
+      for (const change of filter.steps(readable)) if (change && !isOfHidden(change)) yield change;
     }
-    if (!options.bookmarks) return undefined;
-    const { before, after, info } = readable;
-    // Who made a commit, and why, may be all about content that the login cannot read.
-    const told = access.root.readAll ? info : createCommitInfo('', info.date, [], info.external);
-    return { revision: after.revision, info: told, before, after, changes: [] };
+    const isBookmark = changes().next().done;
+    if (isBookmark && !options.bookmarks) return undefined;
+    const whole = (root: RootState): RootState =>
+      access.root.readAll ? root : asRoot(atOnce(readableRoot(toNode(root), access.root)), root);
+    let before: RootState | undefined, after: RootState | undefined;
+    return {
+      revision: commit.after.revision,
+      info: isBookmark ? readableInfo(commit.info, access) : infoForLogin(commit.info, access),
+      get before() {
+        return (before ??= whole(commit.before));
+      },
+      get after() {
+        return (after ??= whole(commit.after));
+      },
+      changes: isBookmark ? [] : { [Symbol.iterator]: changes },
+    };
   };
   const internal = { ...options, [PATH_PREDICATE]: NOT_HIDDEN, [COMMIT_VIEW]: view };
   return observe(store, internal);
+}
+
+/** Every commit after `since`, for a reader that pauses while it looks for the changes. */
+export function commitsAs(
+  store: NodeStore,
+  access: AccessRules,
+  since: string,
+  options: FilterOptions,
+): AsyncIterable<UnreadCommit> {
+  const filter = new ChangeFilter({ ...options, [PATH_PREDICATE]: NOT_HIDDEN });
+  const select = (commit: Commit): UnreadCommit => ({
+    revision: commit.after.revision,
+    info: readableInfo(commit.info, access),
+    changes: stepsOf(commit, filter, access),
+  });
+  return { [Symbol.asyncIterator]: () => new Replay(store, since, select) };
 }
 
 /** The difference at and below `path`, without hidden items and what may not be read. Lazy. */
@@ -60,11 +103,16 @@ export function changesAs(
   before: RootState,
   after: RootState,
   path: string,
-): Iterable<Change> {
+): ChangeSteps {
   const commit = { before, after, info: createCommitInfo('', 0, [], false) };
-  const filter = new ChangeFilter({ paths: [path], [PATH_PREDICATE]: NOT_HIDDEN });
-  const readable = access.root.readAll ? commit : readableCommit(commit, access);
-  return withoutHidden(filter.changeSetOf(readable)?.changes ?? []);
+  return stepsOf(commit, new ChangeFilter({ paths: [path], [PATH_PREDICATE]: NOT_HIDDEN }), access);
+}
+
+/** Who made a commit, and why, may be all about content that the login cannot read. */
+export function readableInfo(info: CommitInfo, access: AccessRules): CommitInfo {
+  if (access.root.readAll) return info;
+  const moves = info.moves.filter(({ from, to }) => access.canRead(from) && access.canRead(to));
+  return createCommitInfo('', info.date, moves, info.external);
 }
 
 /** Ends every subscriber and loop, also later ones, once `end` has emitted. */
@@ -81,21 +129,42 @@ export function until(stream: Stream, end: Observable<unknown>): Stream {
   });
 }
 
-function readableCommit({ before, after, info }: Commit, access: AccessRules): Commit {
-  const moves = info.moves.filter(({ from, to }) => access.canRead(from) && access.canRead(to));
+/** A program's own logins hear who made a change, and why. The paths that a promotion lists are content. */
+function infoForLogin(info: CommitInfo, access: AccessRules): CommitInfo {
+  if (access.root.readAll) return info;
+  const readable = readableInfo(info, access);
+  const { paths } = Object(info.info.promoted) as { paths?: unknown };
+  const isDenied = (path: unknown): boolean =>
+    typeof path === 'string' && path.startsWith('/') && !access.canRead(path);
+  const namesDenied = Array.isArray(paths) && paths.some(isDenied);
+  return namesDenied ? readable : { ...info, moves: readable.moves };
+}
+
+function* stepsOf(commit: Commit, filter: ChangeFilter, access: AccessRules): ChangeSteps {
+  if (filter.passesOver(commit)) return;
+  for (const change of filter.steps(yield* difference(commit, access))) {
+    yield change && isOfHidden(change) ? undefined : change;
+  }
+}
+
+/** A commit with just the readable changes. Its trees are good only for comparing. */
+function* difference(commit: Commit, access: AccessRules): Steps<Commit> {
+  if (access.root.readAll) return commit;
+  const { before, after, info } = commit;
+  const [was, is] = yield* readableDifference(toNode(before), toNode(after), access.root);
   return {
-    before: readableRoot(before, access),
-    after: readableRoot(after, access),
-    info: { ...info, moves },
+    before: asRoot(was, before),
+    after: asRoot(is, after),
+    info: readableInfo(info, access),
   };
 }
 
-function readableRoot(root: RootState, access: AccessRules): RootState {
+function asRoot(part: Node, root: RootState): RootState {
   const ownership = root instanceof ScopedNode ? root.scope.ownership : undefined;
   const scope = createScope(NO_STORE, undefined, ownership);
-  return new Root(readablePart(toNode(root), access.root), scope, root.revision);
+  return new Root(part.exists() ? part : EMPTY_NODE, scope, root.revision);
 }
 
-function* withoutHidden(changes: Iterable<Change>): Generator<Change> {
-  for (const change of changes) if (!('name' in change && isHidden(change.name))) yield change;
+function isOfHidden(change: Change): boolean {
+  return 'name' in change && isHidden(change.name);
 }

@@ -1,5 +1,6 @@
 /** The writing half of a tree. Each edit is checked against the login's rights as it is made. */
 import { quote, StoreError } from '../../core/errors.js';
+import { atOnce } from '../../core/store/steps.js';
 import type { Builder } from '../../core/tree/builder.js';
 import { appendToOrder, CHILD_ORDER, orderedChildNames } from '../../core/tree/child-order.js';
 import { removeFromOrder } from '../../core/tree/child-order.js';
@@ -63,7 +64,10 @@ export class SessionTree extends Position<SessionTree> implements Tree {
       now.epoch.pending.unsettled.delete(now.path());
       return false;
     }
-    if (!now.rights.writeAll) throw accessDenied('remove all of', now.path());
+    const { access } = now.epoch.login;
+    if (!now.rights.writeAll && !atOnce(access.covers('write', now.path(), now.snapshot()))) {
+      throw accessDenied('remove all of', now.path());
+    }
     parent.edit(name, (builder) => {
       builder.getChildNode(name).remove();
       removeFromOrder(builder, name);

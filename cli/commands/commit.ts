@@ -30,6 +30,7 @@ export function commit(program: Command, context: Context): void {
       if (file === undefined && context.stdinIsTerminal) {
         command.error('error: give a file, or pipe the JSOP to stdin.');
       }
+      const { refuseUnseenDataIn } = await import('../../api/edits.js');
       const { prepareJsop } = await import('../../api/kernel/jsop-apply.js');
       const { parseJsop } = await import('../../api/kernel/jsop-parser.js');
       const { resolveRoot } = await import('../../api/revisions.js');
@@ -47,6 +48,7 @@ export function commit(program: Command, context: Context): void {
         const edit = await prepareJsop(jsop, (id) => findBlob(store, id));
         const builder = (await resolveRoot(store, flags.base)).builder();
         edit(builder);
+        refuseUnseenDataIn(builder, jsop);
         const { revision } = await store.merge(builder, undefined, { message });
         return { revision, committed: revision !== head };
       });

@@ -28,3 +28,17 @@ export function toHookList(hooks: Hooks | undefined | null): CommitHook[] {
       'To give only commit info, call merge(builder, undefined, info).',
   );
 }
+
+const refusals = new WeakSet<object>();
+
+/** Notes that a hook threw `error`, which callers still get as it is. */
+export function asRefusal<T>(error: T): T {
+  if (error instanceof Object) refusals.add(error);
+  return error;
+}
+
+/** A failed system call is no verdict on a commit. Only a user's code throws what is no object. */
+export function isRefusal(error: unknown): boolean {
+  if (error instanceof Object) return refusals.has(error) && !('syscall' in error);
+  return true;
+}

@@ -53,9 +53,19 @@ export function hasWildcard(glob: string): boolean {
 
 /** Whether the glob's matches, with their subtrees, are just the subtree of its top. */
 export function coversTop(glob: string): boolean {
+  return !stepsToMatch(glob).some(isWild);
+}
+
+/** Whether matches may lie at any depth, so that no path rules them out. */
+export function isUnbounded(glob: string): boolean {
+  return stepsToMatch(glob).includes(ANY_DEPTH);
+}
+
+/** A final `**` adds nothing where a match covers its subtree. */
+function stepsToMatch(glob: string): GlobStep[] {
   const steps = parseGlob(glob);
   while (steps.at(-1) === ANY_DEPTH) steps.pop();
-  return !steps.some(isWild);
+  return steps;
 }
 
 function isWild(step: GlobStep): boolean {

@@ -5,8 +5,11 @@
 import { splitPath } from '../tree/path.js';
 import { ANY_DEPTH, parseGlob, type GlobStep } from './glob.js';
 
+let stepCount = 0;
+
 /** A place in the patterns, which share their common starts. */
 class Step {
+  readonly id = stepCount++;
   readonly literals = new Map<string, Step>();
   /** Each name with a `*`, split at the stars. */
   readonly wildcards: { readonly parts: readonly string[]; readonly next: Step }[] = [];
@@ -97,6 +100,14 @@ export class PathPattern {
     const next = PathPattern.at(reached);
     // Below a `**` most names lead nowhere new, and callers can keep what they know of this one.
     return next.matches === this.matches && next.isAlikeBelow(this) ? this : next;
+  }
+
+  /** The same for two that were reached from one root, and have the same left to match. */
+  get key(): string {
+    return `${this.matches} ${this.steps
+      .map(({ id }) => id)
+      .sort()
+      .join()}`;
   }
 
   /** True only if both match the same relative paths below them. */

@@ -2,12 +2,13 @@
  * Which paths some inclusions and exclusions select. A selection stands at one path, and moves down
  * a name at a time as a tree is walked. Its answers follow from the names alone.
  */
-import { parentPath, splitPath } from '../tree/path.js';
+import { joinPath, parentPath, splitPath } from '../tree/path.js';
 import { coversTop, hasWildcard, topOfGlob } from './glob.js';
 import { PathPattern } from './path-pattern.js';
 
 /** The way to the paths at which a selection forgets its inclusions, and goes on with others. */
 interface Restarts {
+  readonly path: string;
   included?: PathPattern;
   readonly children: Map<string, Restarts>;
 }
@@ -51,11 +52,13 @@ export class PathSelection {
       while (path !== '/' && !exceptions.has(path)) path = parentPath(path);
       (exceptions.get(path) ?? others).push(glob);
     }
-    const top: Restarts = { children: new Map() };
+    const top: Restarts = { path: '/', children: new Map() };
     for (const [path, globs] of exceptions) {
       let [restarts, included] = [top, PathPattern.subtrees(globs)];
       for (const name of splitPath(path)) {
-        if (!restarts.children.has(name)) restarts.children.set(name, { children: new Map() });
+        if (!restarts.children.has(name)) {
+          restarts.children.set(name, { path: joinPath(restarts.path, name), children: new Map() });
+        }
         [restarts, included] = [restarts.children.get(name)!, included.child(name)];
       }
       restarts.included = included;
@@ -73,6 +76,11 @@ export class PathSelection {
       for (const name of named) names.push(name);
     }
     return [...new Set(names)].sort();
+  }
+
+  /** The same for two that were reached from one root, and select the same from here down. */
+  get key(): string {
+    return JSON.stringify([this.included.key, this.excluded.key, this.restarts?.path]);
   }
 
   child(name: string): PathSelection {

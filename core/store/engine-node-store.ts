@@ -1,5 +1,5 @@
 /** The `NodeStore` contract over an engine. A composite overrides how a revision is shown. */
-import { toHookList, type CommitHook, type Hooks } from '../commit/commit-hook.js';
+import { asRefusal, toHookList, type CommitHook, type Hooks } from '../commit/commit-hook.js';
 import { createCommitInfo, serializeOptions } from '../commit/commit-info.js';
 import type { CommitOptions, Move } from '../commit/commit-info.js';
 import { refuseMarkers } from '../commit/conflicts.js';
@@ -286,9 +286,14 @@ async function propose(
     const proposed = applyDelta(before.content, delta);
     let after = proposed;
     for (const hook of hooks) {
-      const result = await callbacks.run(() =>
-        hook.processCommit(before, before.scope.asRoot(after), info),
-      );
+      let result: NodeState;
+      try {
+        result = await callbacks.run(() =>
+          hook.processCommit(before, before.scope.asRoot(after), info),
+        );
+      } catch (error) {
+        throw asRefusal(error);
+      }
       if (!result?.exists?.()) {
         const message = 'A commit hook returned no tree. Return its "after" to change nothing.';
         throw new StoreError('INVALID_ARGUMENT', message);

@@ -1,5 +1,6 @@
 /** Reads `server:`. It is no part of `InstanceConfig`, so nothing copies or prints a token. */
 import { messageOf } from '../../core/errors.js';
+import { normalizeGlob } from '../../core/paths/glob.js';
 import { mountPath, parseConfig, readConfigFile } from './config.js';
 import { keyError, type KeyPath } from './document.js';
 import { ROLES } from './server-schema.js';
@@ -31,6 +32,10 @@ export const TOKEN_FORM = 'ASCII letters, digits and punctuation, without spaces
 
 export function isToken(text: unknown): boolean {
   return typeof text === 'string' && /^[!-~]+$/.test(text);
+}
+
+function ruleOf(text: string): string {
+  return mountPath(normalizeGlob(text));
 }
 
 export async function loadServerConfig(dir: string): Promise<ServerConfig> {
@@ -65,7 +70,7 @@ export async function loadServerConfig(dir: string): Promise<ServerConfig> {
       if (written === null || entry[right] === null) {
         throw refusal(at(right), 'has an empty value. List the paths, or remove the key.');
       }
-      return written?.map((path, i) => read(at(right, key, i), path, mountPath));
+      return written?.map((path, i) => read(at(right, key, i), path, ruleOf));
     };
     return {
       name: read(at('name'), entry.name ?? entry.role),

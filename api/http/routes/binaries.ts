@@ -16,7 +16,7 @@ import { bodyStream, wholeNumber } from '../input.js';
 import { HttpError } from '../problem.js';
 import { SENT } from '../respond.js';
 import { route, type Call } from '../route.js';
-import { checkTag } from '../writes.js';
+import { checkTag, commitAs } from '../writes.js';
 
 const text = z.optional(z.string());
 const target = z.strictObject({ property: text, message: text });
@@ -33,7 +33,7 @@ async function save(
 ): Promise<z.infer<typeof saved>> {
   const {
     instance: { store },
-    caller: { access, name: userId },
+    caller: { access },
     path,
     query,
   } = call;
@@ -53,8 +53,7 @@ async function save(
   };
   edit(store.getRoot().builder(), new Uint8Array());
   const blob = await receive();
-  const info = { userId, message: query.message };
-  const { revision } = await store.update((root) => edit(root, blob), info);
+  const { revision } = await commitAs(call, query.message, (root) => edit(root, blob));
   return { revision, id: blob.id, length: blob.length };
 }
 
@@ -94,6 +93,11 @@ export const binaryRoutes = [
     handle(call) {
       const { incoming } = call.c.env;
       const type = incoming.headers['content-type'];
+      if (/^multipart\/form-data\b/i.test(type ?? '')) {
+        const message =
+          "A form would be stored with its wrapping. Nothing was saved. Send the file's bytes as the body.";
+        throw new HttpError(415, 'NOT_SUPPORTED', message);
+      }
       return save(call, type && !UNTYPED.test(type) ? type : undefined, () =>
         call.instance.store.createBlob(bodyStream(incoming, call.limits.binaryBytes)),
       );

@@ -1,10 +1,14 @@
 /** Several edits in one commit, written as JSOP. */
 import * as z from 'zod/mini';
+import { atOnce } from '../../../core/store/steps.js';
 import { findBlob } from '../../../core/store/stored-blob.js';
-import { joinPath, splitPath } from '../../../core/tree/path.js';
+import type { NodeBuilder } from '../../../core/tree/node-state.js';
+import { EMPTY_NODE, toNode, type Node } from '../../../core/tree/node.js';
+import { joinPath, nodeAt, splitPath } from '../../../core/tree/path.js';
+import { refuseUnseenDataIn } from '../../edits.js';
 import { prepareJsop } from '../../kernel/jsop-apply.js';
 import { parseJsop, type JsopNode, type Operation } from '../../kernel/jsop-parser.js';
-import { accessDenied, type AccessRules, type Rights } from '../../session/access.js';
+import { accessDenied, type AccessRules, type Right, type Rights } from '../../session/access.js';
 import { route } from '../route.js';
 import { binaryDenied, checkPreconditions, commitAs, refuseHidden } from '../writes.js';
 
@@ -22,12 +26,23 @@ function checkOperation(operation: Operation, access: AccessRules): void {
   const rights = access.at(path);
   refuseHidden(splitPath(path));
   if (op === '+') return checkAdded(operation.node, rights, path);
-  if (op === '^' && !rights.write) throw accessDenied('change', path);
-  if (op === '*' && !rights.readAll) throw accessDenied('copy all of', path);
-  if ((op === '-' || op === '>') && !rights.writeAll) throw accessDenied('remove all of', path);
-  if (op !== '>' && op !== '*') return;
-  refuseHidden(splitPath(operation.target));
-  if (!access.canRemove(operation.target)) throw accessDenied('write all of', operation.target);
+  if (op === '^') {
+    if (!rights.write) throw accessDenied('change', path);
+    return;
+  }
+  if (op === '>' || op === '*') refuseHidden(splitPath(operation.target));
+  checkSubtrees(operation, access, EMPTY_NODE);
+}
+
+/** `node` is what the operation removes, moves or copies. */
+function checkSubtrees(operation: Operation, access: AccessRules, node: Node): void {
+  const check = (right: Right, action: string, path: string): void => {
+    if (!atOnce(access.covers(right, path, node))) throw accessDenied(`${action} all of`, path);
+  };
+  const { op, path } = operation;
+  if (op === '*') check('read', 'copy', path);
+  if (op === '-' || op === '>') check('write', 'remove', path);
+  if (op === '*' || op === '>') check('write', 'write', operation.target);
 }
 
 export const commitRoutes = [
@@ -45,9 +60,15 @@ export const commitRoutes = [
       if (restricted) for (const operation of jsop.operations) checkOperation(operation, access);
       if (!access.root.readAll && jsop.blobIds.size > 0) throw binaryDenied();
       const edit = await prepareJsop(jsop, (id) => findBlob(call.instance.store, id));
-      const { revision } = await commitAs(call, call.query.message, (root) => {
-        checkPreconditions(call, root.getBaseState());
-        edit(root);
+      const { revision } = await commitAs(call, call.query.message, async (root) => {
+        await checkPreconditions(call, root.getBaseState());
+        edit(root, (operation) => {
+          if (access.bounded === access.root || operation.op === '+' || operation.op === '^')
+            return;
+          const node = nodeAt<NodeBuilder>(root, operation.path);
+          if (node.exists()) checkSubtrees(operation, access, toNode(node.getNodeState()));
+        });
+        refuseUnseenDataIn(root, jsop);
       });
       return { revision };
     },

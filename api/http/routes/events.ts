@@ -1,10 +1,11 @@
 /** The live feed of commits. */
 import * as z from 'zod/mini';
 import type { ChangeType } from '../../../observation/change-set.js';
-import { observeAs } from '../../session/observe.js';
+import { commitsAs } from '../../session/observe.js';
 import { sendEvents } from '../event-stream.js';
 import { wholeNumber } from '../input.js';
 import type { ServerLimits } from '../limits.js';
+import { refuseLiteralStar } from '../node-json.js';
 import { HttpError } from '../problem.js';
 import { SENT } from '../respond.js';
 import { route } from '../route.js';
@@ -49,7 +50,7 @@ export const eventRoutes = [
         await engine.whenStored();
         engine.journal.locate(since, engine.head);
       }
-      const changeSets = observeAs(store, caller.access, {
+      const changeSets = commitsAs(store, caller.access, since, {
         paths: query.path,
         globs: query.glob,
         excludePaths: query.excludePath,
@@ -59,9 +60,15 @@ export const eventRoutes = [
         nodeTypes: query.nodeType,
         mounts: query.mount,
         excludeSession: query.excludeSession,
-        since,
-        bookmarks: true,
       });
+      for (const path of [...(query.path ?? []), ...(query.excludePath ?? [])]) {
+        refuseLiteralStar(
+          caller,
+          path,
+          [store.getRoot()],
+          'For a pattern, use glob or excludeGlob.',
+        );
+      }
       const most = Math.ceil(limits.connections * 0.75);
       if (openStreams(limits) >= most) {
         const message = `The server has its ${most} event streams. Close one, or try again later.`;

@@ -2,9 +2,11 @@
 import * as z from 'zod/mini';
 import { normalizePath } from '../../../core/tree/path.js';
 import { resolveRoot } from '../../revisions.js';
-import { changesAs } from '../../session/observe.js';
-import { changeList, firstChanges } from '../changes.js';
+import { changesAs, readableInfo } from '../../session/observe.js';
+import { changeList, readChanges } from '../changes.js';
 import { wholeNumber } from '../input.js';
+import { refuseLiteralStar } from '../node-json.js';
+import { whileWanted } from '../respond.js';
 import { route } from '../route.js';
 
 const text = z.optional(z.string());
@@ -41,13 +43,16 @@ export const historyRoutes = [
         if (found.push(entry) > count) break;
       }
       const previous = found.slice(1).map(({ revision }) => revision);
-      const entries = found.slice(0, count).map(({ revision, info }, index) => ({
-        revision,
-        previous: previous[index],
-        date: new Date(info.date).toISOString(),
-        // Who made a commit, and why, may be all about content that the caller cannot read.
-        ...(caller.access.root.readAll && { userId: info.userId, message: info.message }),
-      }));
+      const entries = found.slice(0, count).map(({ revision, info }, index) => {
+        const { date, userId, message } = readableInfo(info, caller.access);
+        return {
+          revision,
+          previous: previous[index],
+          date: new Date(date).toISOString(),
+          userId,
+          message,
+        };
+      });
       return { entries };
     },
   }),
@@ -63,13 +68,15 @@ export const historyRoutes = [
       limit: z.optional(wholeNumber),
     }),
     response: z.object({ from: z.string(), to: z.string(), ...changeList }),
-    async handle({ instance: { store }, caller, query, limits }) {
+    async handle({ instance: { store }, caller, query, limits, c }) {
       const path = normalizePath(query.path ?? '/');
       const before = await resolveRoot(store, query.from);
       const after = await resolveRoot(store, query.to);
+      refuseLiteralStar(caller, path, [before, after], 'Give the path of one subtree.');
       const changes = changesAs(caller.access, before, after, path);
       const limit = Math.min(query.limit ?? 1000, limits.resultItems);
-      return { from: before.revision, to: after.revision, ...firstChanges(changes, limit) };
+      const first = await whileWanted(c.env.outgoing, readChanges(changes, limit));
+      return { from: before.revision, to: after.revision, ...first };
     },
   }),
 ];

@@ -2,19 +2,21 @@
 import * as z from 'zod/mini';
 import { StoreError } from '../../../core/errors.js';
 import type { RootState } from '../../../core/store/node-store.js';
+import { atOnce, paced } from '../../../core/store/steps.js';
 import { findBlob } from '../../../core/store/stored-blob.js';
 import type { NodeBuilder } from '../../../core/tree/node-state.js';
-import { checkName, joinPath, splitPath } from '../../../core/tree/path.js';
+import { toNode, type Node } from '../../../core/tree/node.js';
+import { checkName, joinPath, nodeAt, splitPath } from '../../../core/tree/path.js';
 import type { Blob, PropertyState } from '../../../core/tree/property-state.js';
 import { createProperty } from '../../../core/tree/property.js';
 import { checkProperty, type JsonProperty } from '../../../transfer/formats/jsonl/line.js';
-import { ensureNode, removeNodes } from '../../edits.js';
+import { ensureNode, refuseUnseenData, removeNodes } from '../../edits.js';
 import { noSuchBlob } from '../../kernel/jsop-apply.js';
 import { resolveRoot } from '../../revisions.js';
 import { accessDenied } from '../../session/access.js';
 import { isHidden } from '../../session/visibility.js';
 import { nodeJson, nodeQuery, nodeSchema, propsSchema, visibleNode } from '../node-json.js';
-import { sendJson, SENT } from '../respond.js';
+import { sendJson, SENT, whileWanted } from '../respond.js';
 import { route, type Call } from '../route.js';
 import { binaryDenied, checkPreconditions, commitAs, matchesTag, refuseHidden } from '../writes.js';
 
@@ -22,8 +24,17 @@ const path = '/api/nodes/{path}';
 const message = z.optional(z.string());
 const written = z.object({ revision: z.string(), hash: z.nullable(z.string()) });
 
-function sendNode(call: Call<z.infer<typeof nodeQuery>>, root: RootState): Response {
-  const { text, hash } = nodeJson(call, root, call.query);
+function sendNode(
+  call: Call<z.infer<typeof nodeQuery>>,
+  root: RootState,
+): Response | Promise<Response> {
+  const steps = nodeJson(call, root, call.query);
+  // Only read rules can make it long, and a plain read is quicker without a promise.
+  if (call.caller.access.root.readAll) return sendText(call, atOnce(steps));
+  return whileWanted(call.c.env.outgoing, steps).then((json) => sendText(call, json));
+}
+
+function sendText(call: Call, { text, hash }: { text: string; hash: string }): Response {
   const { incoming, outgoing } = call.c.env;
   const held = incoming.headers['if-none-match'];
   if (held === undefined || !matchesTag(held.replaceAll('W/', ''), hash)) {
@@ -36,14 +47,14 @@ function sendNode(call: Call<z.infer<typeof nodeQuery>>, root: RootState): Respo
 async function write(
   call: Call,
   note: string | undefined,
-  edit: (root: NodeBuilder) => void,
+  edit: (root: NodeBuilder) => void | Promise<void>,
 ): Promise<Response> {
   refuseHidden(splitPath(call.path));
-  const root = await commitAs(call, note, (builder) => {
-    checkPreconditions(call, builder.getBaseState());
-    edit(builder);
+  const root = await commitAs(call, note, async (builder) => {
+    await checkPreconditions(call, builder.getBaseState());
+    await edit(builder);
   });
-  const hash = visibleNode(call, root).hash || undefined;
+  const hash = (await paced(visibleNode(call, root))).hash || undefined;
   return sendJson(call, JSON.stringify({ revision: root.revision, hash: hash ?? null }), 200, hash);
 }
 
@@ -54,8 +65,8 @@ async function blobOf(call: Call, id: string): Promise<Blob> {
     if (!blob) throw noSuchBlob(id);
     return blob;
   }
-  const held = visibleNode(call, store.getRoot())
-    .properties.flatMap((each) => (each.type === 'Binary' ? each.getValues('Binary') : []))
+  const held = (await paced(visibleNode(call, store.getRoot()))).properties
+    .flatMap((each) => (each.type === 'Binary' ? each.getValues('Binary') : []))
     .find((blob) => blob.id === id);
   if (!held) throw binaryDenied();
   return held;
@@ -114,6 +125,7 @@ async function setNode(
     removed.forEach(checkWritable);
     for (const name of removed) node.removeProperty(name);
     for (const property of set) node.setProperty(property);
+    refuseUnseenData(root, call.path);
   });
 }
 
@@ -164,8 +176,17 @@ export const nodeRoutes = [
     query: z.strictObject({ message }),
     response: written,
     handle(call) {
-      if (!call.caller.access.canRemove(call.path)) throw accessDenied('remove all of', call.path);
-      return write(call, call.query.message, (root) => removeNodes(root, [call.path]));
+      const {
+        caller: { access },
+        path,
+      } = call;
+      const refusal = (): StoreError => accessDenied('remove all of', path);
+      if (!access.canWrite(path) || !access.bounded.at(path).writeAll) throw refusal();
+      return write(call, call.query.message, async (root) => {
+        const node = nodeAt<Node>(toNode(root.getBaseState()), path);
+        if (!(await paced(access.covers('write', path, node)))) throw refusal();
+        removeNodes(root, [path]);
+      });
     },
   }),
 ];

@@ -3,6 +3,7 @@ import * as z from 'zod/mini';
 import type { Instance } from '../../../composite/instance.js';
 import type { RootState } from '../../../core/store/node-store.js';
 import { createScope, Root } from '../../../core/store/root.js';
+import { paced } from '../../../core/store/steps.js';
 import { joinPath } from '../../../core/tree/path.js';
 import { cloneStatus, type SideStatus } from '../../../transfer/staging/status.js';
 import { baseOf } from '../../../transfer/staging/sync-base.js';
@@ -103,7 +104,7 @@ export const stagingRoutes = [
     response: nodeSchema,
     async handle(call) {
       const read = async (sync: Sync): Promise<string> =>
-        nodeJson(call, await sourceRoot(sync), call.query).text;
+        (await paced(nodeJson(call, await sourceRoot(sync), call.query))).text;
       const { instance } = call;
       const { modules } = instance;
       return sendJson(call, await inTurn(call, () => withSync(instance, { modules }, read)));

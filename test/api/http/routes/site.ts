@@ -12,23 +12,34 @@ import {
 } from '../../../../index.js';
 
 export const [ADMIN, NARROW] = ['admin-token-0123456789', 'narrow-token-0123456789'];
+export const GLOBS = 'globs-token-0123456789';
 
 const TOKENS = `
 server:
   tokens:
     - { name: narrow, token: ${NARROW}, role: write, read: { deny: [/content/secret, /content/open/key] } }
+    - { name: globs, token: ${GLOBS}, role: write, read: { deny: ['**/secret', '/shops/*/keys'] } }
 `;
 
 export class Site {
   root!: string;
   instance!: Instance;
   server!: Server;
+  /** Those that the server gave as it started. */
+  warnings: string[] = [];
 
   async start(dir: string, modules?: InstanceOptions['modules']): Promise<void> {
     await this.stop();
+    this.warnings = [];
     if (dir !== this.instance?.dir) await appendFile(join(dir, 'mounts.yaml'), TOKENS);
     this.instance = await openInstance(dir, { durability: 'process', modules });
-    this.server = await serve(this.instance, { port: 0, token: ADMIN });
+    const { emitWarning } = process;
+    process.emitWarning = (warning) => void this.warnings.push(String(warning));
+    try {
+      this.server = await serve(this.instance, { port: 0, token: ADMIN });
+    } finally {
+      process.emitWarning = emitWarning;
+    }
   }
 
   async stop(): Promise<void> {
