@@ -59,6 +59,13 @@ describe('globs on the command line', function () {
     expect(await pathsIn('target')).to.equal('/c/a/de /c/a/en/page /c/a/own /c/b/de /c/gone/own');
   });
 
+  it('removes nothing for an inclusion that the source lacks', async () => {
+    await ok('init kept');
+    for (const path of ['/c/own', '/c/b/en']) await ok(`-C kept set ${path} n=1`);
+    await cns('migrate prod kept --include-paths /c/own,/c/*/en');
+    expect(await pathsIn('kept')).to.equal('/c/a/en/key /c/a/en/page /c/b/en /c/own');
+  });
+
   it('keeps the paths of a clone without wildcards literal, in the old format', async () => {
     await ok('clone prod star --include-paths /s --exclude-paths /s/\\*');
     expect(record('star')).to.deep.include({ format: 1, excludePaths: ['/s/*'] });

@@ -31,6 +31,8 @@ interface Place {
   readonly route: Route;
   /** Whether the parent is new to the target. */
   readonly inAdded?: boolean;
+  /** Whether the parent is included. An inclusion that the source lacks changes nothing. */
+  readonly inIncluded?: boolean;
 }
 
 export class Planner {
@@ -64,6 +66,7 @@ export class Planner {
     const { selection, route } = place;
     const source = selection.excluded.matches ? MISSING_NODE : given;
     if (route.mount.readOnly) return this.mounted(target, source, place);
+    if (!given.exists() && !place.inIncluded) return target;
     if (!source.exists()) return this.absent(target, place);
     if (selection.isNone) return target;
 
@@ -150,6 +153,7 @@ export class Planner {
         merged: merged.child(name),
         route: route.child(name),
         inAdded,
+        inIncluded: selection.included.matches,
       });
       if (pacer.isDue()) await pacer.pause();
       if (after === before) continue;
