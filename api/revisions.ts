@@ -1,10 +1,23 @@
 /** Finding an earlier tree by whichever name a user has for it. */
+import { hasCode } from '../core/errors.js';
+import { EngineNodeStore } from '../core/store/engine-node-store.js';
 import type { HistoryEntry, NodeStore, RootState } from '../core/store/node-store.js';
 
-/** `name` is a checkpoint or a revision. Without one, the head. */
+/**
+ * `name` is a checkpoint or a revision. Without one, the head. A release that is gone fails only
+ * those who read it.
+ */
 export async function resolveRoot(store: NodeStore, name?: string): Promise<RootState> {
   if (name === undefined) return store.getRoot();
-  return (await store.retrieve(name)) ?? store.getRootAt(name);
+  try {
+    return (await store.retrieve(name)) ?? (await store.getRootAt(name));
+  } catch (error) {
+    if (!(store instanceof EngineNodeStore) || !hasCode(error, 'REVISION_EXPIRED')) throw error;
+    const { engine } = store;
+    return store.showRecorded(
+      await engine.revision(engine.checkpoints.get(name)?.revision ?? name),
+    );
+  }
 }
 
 /** Up to `limit` commits, newest first, going back from a checkpoint, a revision or the head. */

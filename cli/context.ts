@@ -37,6 +37,7 @@ export class Context {
   readonly output: Output;
   /** What `--module` named, loaded before the command's action. */
   modules: readonly ContainerModule[] = [];
+  private readonly warnings = new Set<string>();
 
   constructor(
     readonly io: Io,
@@ -72,17 +73,37 @@ export class Context {
     return Object.create(instance, { close: { value: () => Promise.resolve() } }) as Instance;
   }
 
+  /** They are printed as the command ends, so that an error's code still comes first on stderr. */
+  warn(warnings: readonly string[]): void {
+    for (const warning of warnings) this.warnings.add(warning);
+  }
+
+  printWarnings(): void {
+    for (const warning of this.warnings) this.output.note(`Warning: ${warning}`);
+    this.warnings.clear();
+  }
+
   /** With the modules. The caller closes it. */
   async open(readOnly = false, directory = this.directory): Promise<Instance> {
     const served = readOnly ? undefined : await this.servedAt(directory);
     if (served) return served;
-    const { openInstance } = await import('../composite/instance.js');
-    return openInstance(directory, { readOnly, modules: this.modules });
+    const { openForCommand } = await import('../composite/instance.js');
+    const instance = await openForCommand(directory, { readOnly, modules: this.modules });
+    this.warn(instance.warnings);
+    return instance;
   }
 
-  /** Opens read-only, which works beside a writer. */
-  read<T>(work: Work<T>, directory = this.directory): Promise<T> {
-    return withStore(this.open(true, directory), work);
+  /** Opens an instance that the command only reads from, and starts nothing in it. */
+  async visit(directory: string): Promise<Instance> {
+    const { visitInstance } = await import('../composite/instance.js');
+    const instance = await visitInstance(directory, { readOnly: true, modules: this.modules });
+    this.warn(instance.warnings);
+    return instance;
+  }
+
+  /** Opens read-only, which works beside a writer. `other` is visited in place of the chosen one. */
+  read<T>(work: Work<T>, other?: string): Promise<T> {
+    return withStore(other === undefined ? this.open(true) : this.visit(other), work);
   }
 
   /** Reads the tree at a revision or checkpoint, or else the head. */

@@ -44,6 +44,8 @@ export async function run(argv: readonly string[], io: Io, served?: Served): Pro
     debuglog('cns')('%O', error);
     context.output.note(`${codeOf(error, context)}: ${messageOf(error)}`);
     return 1;
+  } finally {
+    context.printWarnings();
   }
 }
 

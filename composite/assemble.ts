@@ -1,13 +1,19 @@
 /** Opens the parts of an instance in order, and closes them in reverse. */
 import type { ContainerModule } from 'inversify';
 import type { StoreOptions } from '../core/store/node-store.js';
+import type { Engine } from '../core/store/engine.js';
+import type { MountBinding } from '../mounts/bindings.js';
 import { expiredReason, readCloneRecord } from '../mounts/clone-record.js';
 import type { InstanceConfig } from '../mounts/config/config.js';
 import { startSubscriptions, type Subscription } from '../observation/subscriptions.js';
 import { restoreClonePin } from './clone-pin.js';
-import { CompositeNodeStore, type ContentChange } from './composite-node-store.js';
+import {
+  CompositeNodeStore,
+  type ContentChange,
+  type MountOptions,
+} from './composite-node-store.js';
 import type { Edit } from './config-edit.js';
-import { resolveParts } from './container.js';
+import { resolveParts, type Parts } from './container.js';
 import {
   boundMounts,
   LiveMounts,
@@ -15,9 +21,13 @@ import {
   type MountChange,
   type SwapOptions,
 } from './live-mounts.js';
+import { releaseGone } from './earlier-releases.js';
+import { parseLayout } from './layout.js';
+import { changedMounts, emptyPaths, unappliedMounts, unopenedMount } from './mount-warnings.js';
 import { checkMounts, openEarlierRelease, openMounts, takeBack, type Undo } from './open-mounts.js';
-import { isSealedInstance, openOwnStore, sealedReason } from './own-store.js';
+import { awaitsStore, isSealedInstance, openOwnStore, sealedReason } from './own-store.js';
 import { settleConfig } from './pending-config.js';
+import { hasRecord, keepingUnset, lacksVariable, openRecorded } from './recorded-mounts.js';
 
 export interface InstanceOptions extends StoreOptions {
   /** Loaded in order, after the built-in bindings. See `TYPES`. */
@@ -36,6 +46,8 @@ export interface Instance {
   readonly config: InstanceConfig;
   /** A sealed instance is always read-only. */
   readonly sealed: boolean;
+  /** From opening: mounts that it changed, paths that show nothing, and edits not yet in force. */
+  readonly warnings: readonly string[];
   /** Those that modules bound, by name. None is started on a read-only instance. */
   readonly subscriptions: ReadonlyMap<string, Subscription>;
   /**
@@ -50,8 +62,8 @@ export interface Instance {
   swapMount(name: string, source: string, options?: SwapOptions): Promise<MountChange>;
   /** @internal Those that it was opened with. */
   readonly modules: InstanceOptions['modules'];
-  /** @internal Any edit of the file's mounts, made as a swap is. */
-  editMounts(edit: Edit): Promise<MountChange>;
+  /** @internal Any edit of the mount `name` in the file, made as a swap is. */
+  editMounts(edit: Edit, name: string): Promise<MountChange>;
   /** @internal An edit of the mounts in one commit with content, which names the intent `id`. */
   editMountsWith(edit: Edit, id: string, content: ContentChange): Promise<MountChange>;
   /** @internal No reload or swap, and so no change of a mount's pin, overlaps `work`. */
@@ -60,55 +72,77 @@ export interface Instance {
   close(): Promise<void>;
 }
 
-/**
- * A failure leaves nothing open and no new pin. `whenLocked` runs once no other writer can start,
- * before anything is committed.
- */
+/** Why an instance is opened, which decides what the opener brings into it. */
+export interface Purpose {
+  /** Shows and keeps the mounts that the head recorded, whatever the file says now. */
+  readonly keepsRecord?: boolean;
+  /** Follows the file, but not into the default of a variable that is unset. */
+  readonly keepsUnset?: boolean;
+  /** The modules were written for another instance, so they bring no mount and start nothing. */
+  readonly isVisit?: boolean;
+  readonly runsSubscriptions?: boolean;
+  /** The mount that the caller means to change, which needs no warning. */
+  readonly about?: string;
+  /** Runs once no other writer can start, before anything is committed. */
+  readonly whenLocked?: () => Promise<void>;
+}
+
+/** A failure leaves nothing open and no new pin. */
 export async function assemble(
   config: InstanceConfig,
   { modules, readOnly: asked, durability, cacheBytes, watchConfig, onConfigError }: InstanceOptions,
-  whenLocked?: () => Promise<void>,
-  { runsSubscriptions = false } = {},
+  purpose: Purpose = {},
 ): Promise<Instance> {
+  const { keepsUnset = false, isVisit, runsSubscriptions, about, whenLocked } = purpose;
   const sealed = await isSealedInstance(config);
   const cloned = await readCloneRecord(config.dir);
   const expired = expiredReason(config.dir, cloned);
   const readOnly = sealed || expired !== undefined || Boolean(asked);
-  let parts = await resolveParts(config, modules);
+  const keepsRecord = purpose.keepsRecord || (readOnly && !asked);
+  const parts = await resolveParts(config, modules, { isOurs: !isVisit });
+  const bound = boundMounts(config, parts);
   const undo: Undo = [parts.dispose];
-  for (const mount of parts.mounts) if ('store' in mount) undo.push(() => mount.store.close());
+  for (const mount of bound) if ('store' in mount) undo.push(() => mount.store.close());
 
   try {
     // All that can be checked is checked first, as a writable open may create the store.
-    let checked = await checkMounts(config, parts.mounts);
+    const isNew = await awaitsStore(config);
+    const mayStay = (mount: MountBinding): boolean =>
+      !isNew && ((keepsUnset && lacksVariable(mount)) || Boolean(isVisit && keepsRecord));
+    await checkMounts(
+      config,
+      parts.mounts.filter((mount) => !mayStay(mount)),
+    );
 
     const readOnlyReason = sealed ? sealedReason(config.dir) : expired;
     const options = { readOnly, readOnlyReason, durability, cacheBytes };
     const global = await openOwnStore(config, parts, options);
     undo.push(() => global.close());
-    const refreshed = cloned && (await settleConfig(config.dir, global.engine));
+    const { engine } = global;
+    config = (cloned && (await settleConfig(config.dir, engine))) || config;
     await whenLocked?.();
-    if (refreshed) {
-      const bound = boundMounts(config, parts);
-      [config, parts] = [refreshed, { ...parts, mounts: withBound(refreshed, bound) }];
-      checked = await checkMounts(config, parts.mounts);
-    }
     // A clone opens even if its source is away or takes no pin.
     if (cloned && !readOnly) await restoreClonePin(config.dir, cloned).catch(() => undefined);
 
-    const mounts = await openMounts(config, checked, parts, options, undo);
+    const { head } = engine;
+    const opening = { parts, bound, options, undo };
+    const recorded = keepsRecord ? await showRecord(config, engine, opening) : undefined;
+    const chosen =
+      recorded ??
+      (await showFile(keepsUnset ? await keepingUnset(config, head, parts) : config, opening));
+    const changesNothing = recorded && !readOnly;
     const store = await CompositeNodeStore.openOn(
       {
         global,
-        mounts,
+        mounts: chosen.mounts,
         hooks: parts.hooks,
-        checks: config.checks,
-        customChecks: parts.checks,
+        checks: changesNothing ? parseLayout(head.mounts).checks : config.checks,
+        customChecks: isVisit && keepsRecord ? [] : parts.checks,
         openSource: (dir) => openEarlierRelease(dir, parts, cacheBytes),
       },
       { insists: whenLocked !== undefined },
     );
-    const live = new LiveMounts(store, config, parts, cacheBytes);
+    const live = new LiveMounts(store, chosen.config, parts, bound, { cacheBytes, keepsUnset });
 
     // The composite now owns the stores, and its history may need the pins.
     let closed: Promise<void> | undefined;
@@ -118,9 +152,15 @@ export async function assemble(
     };
     const close = (): Promise<void> => (closed ??= shutDown().finally(parts.dispose));
     undo.splice(0, undo.length, close);
+    const warnings = [...chosen.warnings];
+    if (hasRecord(head)) warnings.push(...changedMounts(head.mounts, engine.head.mounts, about));
+    // A command that has nothing to do with the mounts does not repeat this each time.
+    if (!recorded && (!keepsUnset || about !== undefined || head.mounts !== engine.head.mounts)) {
+      warnings.push(...emptyPaths(store.getRoot(), store.getMounts()));
+    }
     for (const observer of parts.observers) store.addObserver(observer);
-    const bound = runsSubscriptions && !readOnly ? parts.subscriptions : [];
-    const subscriptions = await startSubscriptions(store, bound);
+    const started = runsSubscriptions && !readOnly ? parts.subscriptions : [];
+    const subscriptions = await startSubscriptions(store, started);
     if (watchConfig && !readOnly) live.watch(onConfigError);
     return {
       dir: config.dir,
@@ -129,11 +169,12 @@ export async function assemble(
         return live.config;
       },
       sealed,
+      warnings,
       subscriptions,
       modules,
       reload: () => live.reload(),
       swapMount: (name, source, options) => live.swap(name, source, options),
-      editMounts: (edit) => live.edit(edit),
+      editMounts: (edit, name) => live.edit(edit, name),
       editMountsWith: (edit, id, content) => live.editWith(edit, id, content),
       betweenMountChanges: (work) => live.inTurn(false, work),
       close,
@@ -142,4 +183,51 @@ export async function assemble(
     await takeBack(undo);
     throw error;
   }
+}
+
+interface Opening {
+  readonly parts: Parts;
+  readonly bound: readonly MountBinding[];
+  readonly options: StoreOptions;
+  readonly undo: Undo;
+}
+
+interface Chosen {
+  readonly config: InstanceConfig;
+  readonly mounts: readonly MountOptions[];
+  readonly warnings: readonly string[];
+}
+
+async function showFile(
+  config: InstanceConfig,
+  { parts, bound, options, undo }: Opening,
+): Promise<Chosen> {
+  const checked = await checkMounts(config, withBound(config, bound));
+  return { config, mounts: await openMounts(config, checked, parts, options, undo), warnings: [] };
+}
+
+/** Undefined if there is no record yet, or for a member that lacks its cluster's releases. */
+async function showRecord(
+  config: InstanceConfig,
+  { head, shared }: Engine,
+  opening: Opening,
+): Promise<Chosen | undefined> {
+  if (!hasRecord(head)) return undefined;
+  const { parts, bound, options, undo } = opening;
+  const isFree = ({ name }: { name: string }): boolean => !bound.some((one) => one.name === name);
+  const all = parseLayout(head.mounts).mounts;
+  const found = await openRecorded(config, all.filter(isFree), parts, options.cacheBytes, undo);
+  const gone = found.lacking.find(({ source }) => source !== undefined);
+  if (gone && !options.readOnly) throw releaseGone(gone);
+  if (gone && shared) {
+    for (const { store } of found.mounts) await store.close();
+    return undefined;
+  }
+  const own = await showFile({ ...config, mounts: [] }, opening);
+  const listed = { ...config, mounts: config.mounts.filter(isFree) };
+  const warnings = [
+    ...(await unappliedMounts(listed, found.config.mounts)),
+    ...found.lacking.filter(({ source }) => source === undefined).map(unopenedMount),
+  ];
+  return { config: found.config, mounts: [...found.mounts, ...own.mounts], warnings };
 }

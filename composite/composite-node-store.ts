@@ -5,7 +5,7 @@ import { checkOptions } from '../core/options.js';
 import type { Change } from '../core/store/appender.js';
 import type { DataStore } from '../core/store/data-store.js';
 import { EngineNodeStore } from '../core/store/engine-node-store.js';
-import type { NodeStore } from '../core/store/node-store.js';
+import type { NodeStore, RootState } from '../core/store/node-store.js';
 import type { Revision } from '../core/store/revision.js';
 import type { Root } from '../core/store/root.js';
 import type { NodeBuilder } from '../core/tree/node-state.js';
@@ -24,6 +24,8 @@ export interface MountOptions extends MountDefinition {
   readonly store: NodeStore;
   /** Recorded with each revision, for `openSource`. */
   readonly source?: string;
+  /** @internal Shows what a revision recorded, and not the store's head. */
+  readonly recorded?: Pick<Release, 'record' | 'root' | 'gone'>;
 }
 
 export interface CompositeOptions {
@@ -159,6 +161,15 @@ export class CompositeNodeStore extends EngineNodeStore {
     await this.checker.demand(this.layoutOf(head), head, { all: true });
   }
 
+  override async getRootAt(revision: string): Promise<RootState> {
+    return this.showAt(await this.engine.revision(revision), false);
+  }
+
+  /** @internal */
+  override showRecorded(revision: Revision): Promise<RootState> {
+    return this.showAt(revision, true);
+  }
+
   override close(): Promise<void> {
     return (this.closing ??= super.close().finally(() => this.closeMounts()));
   }
@@ -206,15 +217,17 @@ export class CompositeNodeStore extends EngineNodeStore {
     return this.layoutOf(revision).show(revision);
   }
 
-  /** @internal */
-  protected override async showEarlier(revision: Revision): Promise<Root> {
-    if (revision.mounts === this.layout.text) return this.layout.show(revision);
+  /** Even the head may have recorded other mounts, for a reader or a member of a cluster. */
+  private async showAt(revision: Revision, partly: boolean): Promise<RootState> {
+    const { layout } = this;
+    if (revision === this.engine.head && agrees(layout, revision)) return this.getRoot();
+    if (revision.mounts === layout.text) return layout.show(revision);
     const record = parseLayout(revision.mounts);
     const local = record.mounts.map((each) => ({
       ...each,
       source: this.sources.get(each.hash) ?? each.source,
     }));
-    const releases = await this.earlier.find(local, this.layout.releases);
+    const releases = await this.earlier.find(local, layout.releases, partly);
     return new Layout(this, new MountTable(record.mounts), record, releases).show(revision);
   }
 
@@ -343,13 +356,13 @@ function keeping(layout: Layout, tip: Revision): Change {
 }
 
 function releasesOf(mounts: readonly MountOptions[], global?: NodeStore): Release[] {
-  return mounts.map(({ name, store, source }) => {
+  return mounts.map(({ name, store, source, recorded }) => {
     if (global !== undefined && store === global) {
       const message = `Mount ${quote(name)} is the global store itself. Mount another store.`;
       throw new StoreError('INVALID_ARGUMENT', message, { mount: name });
     }
     const plain = plainStore(store, `The store of mount ${quote(name)}`);
-    return { store: plain, root: plain.getRoot(), source };
+    return { store: plain, root: plain.getRoot(), source, ...recorded };
   });
 }
 

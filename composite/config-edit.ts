@@ -7,6 +7,7 @@ import { parseConfig, readConfigFile, resolveConfig } from '../mounts/config/con
 import type { InstanceConfig } from '../mounts/config/config.js';
 import { keyError, type ConfigDocument } from '../mounts/config/document.js';
 import { escapeVariables } from '../mounts/config/values.js';
+import { overwrittenVariables } from './mount-warnings.js';
 import { isSealedInstance, sealedReason } from './own-store.js';
 
 /** Gives the file's new text. */
@@ -18,6 +19,7 @@ export interface PlannedEdit {
   readonly edited: string;
   /** What `edited` configures. */
   readonly next: InstanceConfig;
+  readonly warnings: readonly string[];
   /** @throws CONFLICT if the file no longer holds `text`. */
   checkUnchanged(): Promise<void>;
 }
@@ -35,7 +37,7 @@ export async function planEdit(dir: string, edit: Edit): Promise<PlannedEdit> {
     if ((await readConfigFile(dir)).text === text) return;
     throw new StoreError('CONFLICT', `${file} was changed meanwhile. Try again.`);
   }
-  return { file, text, edited, next, checkUnchanged };
+  return { file, text, edited, next, warnings: overwrittenVariables(config, next), checkUnchanged };
 }
 
 /** A relative source stays relative, so that the instances can be moved together. */

@@ -29,9 +29,14 @@ function withoutReplaced(mounts: MountBinding[], config: InstanceConfig): MountB
   return mounts.filter((mount) => !(configured.has(mount) && added.has(mount.name)));
 }
 
+/**
+ * Unless the instance `isOurs`, the one that the modules were written for, their mounts, observers
+ * and subscriptions are not even constructed.
+ */
 export async function resolveParts(
   config: InstanceConfig,
   modules: readonly ContainerModule[] = [],
+  { isOurs = false } = {},
 ): Promise<Parts> {
   if (!Array.isArray(modules) || modules.some((module) => typeof module?.load !== 'function')) {
     throw new StoreError('INVALID_ARGUMENT', 'Give "modules" as a list of ContainerModule.');
@@ -46,11 +51,13 @@ export async function resolveParts(
     return {
       storageKinds: await container.getAllAsync(TYPES.StorageKind),
       dataStoreKinds: await container.getAllAsync(TYPES.DataStoreKind),
-      mounts: withoutReplaced(await container.getAllAsync(TYPES.Mount), config),
+      mounts: isOurs
+        ? withoutReplaced(await container.getAllAsync(TYPES.Mount), config)
+        : config.mounts,
       checks: toCheckList(await container.getAllAsync(TYPES.MountCheck)),
       hooks: toHookList(await container.getAllAsync(TYPES.CommitHook)),
-      observers: await container.getAllAsync(TYPES.Observer),
-      subscriptions: await container.getAllAsync(TYPES.Subscription),
+      observers: isOurs ? await container.getAllAsync(TYPES.Observer) : [],
+      subscriptions: isOurs ? await container.getAllAsync(TYPES.Subscription) : [],
       dispose,
     };
   } catch (error) {

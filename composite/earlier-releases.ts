@@ -1,10 +1,17 @@
 /** The releases that earlier revisions show, opened on demand. Only a few stay open. */
 import { hasCode, messageOf, quote, StoreError } from '../core/errors.js';
 import type { EngineNodeStore } from '../core/store/engine-node-store.js';
+import { MemoryNodeStore } from '../core/store/memory-node-store.js';
+import { GoneNode } from './gone-release.js';
 import type { MountRecord, Release } from './layout.js';
 
 const MAX_OPEN = 8;
-const GONE = ['NOT_AN_INSTANCE', 'MOUNT_NOT_FOUND', 'REVISION_NOT_FOUND', 'REVISION_EXPIRED'];
+export const GONE = [
+  'NOT_AN_INSTANCE',
+  'MOUNT_NOT_FOUND',
+  'REVISION_NOT_FOUND',
+  'REVISION_EXPIRED',
+];
 
 export class EarlierReleases {
   /** By source and revision, the least recently used first. */
@@ -17,12 +24,22 @@ export class EarlierReleases {
 
   /**
    * The releases of one revision's mounts. `mounted` are the stores in use now.
-   * @throws REVISION_EXPIRED if one is gone.
+   * @throws REVISION_EXPIRED if one is gone. With `partly`, only reading that one does.
    */
-  async find(records: readonly MountRecord[], mounted: readonly Release[]): Promise<Release[]> {
+  async find(
+    records: readonly MountRecord[],
+    mounted: readonly Release[],
+    partly: boolean,
+  ): Promise<Release[]> {
     const releases: Release[] = [];
     for (const record of records) {
-      releases.push((await among(mounted, record)) ?? (await this.reopen(record)));
+      const release =
+        (await among(mounted, record)) ??
+        (await this.reopen(record).catch((error: unknown) => {
+          if (!partly || !hasCode(error, 'REVISION_EXPIRED')) throw error;
+          return standIn(record, error as StoreError);
+        }));
+      releases.push(release);
     }
     await this.trim(Math.max(MAX_OPEN, records.length));
     return releases;
@@ -100,6 +117,13 @@ export class EarlierReleases {
   }
 }
 
+let nothing: EngineNodeStore | undefined;
+
+function standIn({ hash }: MountRecord, reason: StoreError): Release {
+  const store = (nothing ??= new MemoryNodeStore());
+  return { store, root: store.getRoot(), gone: GoneNode.of(hash, reason) };
+}
+
 function keyOf(revision: string, source: string | undefined): string {
   return `${revision} ${source}`;
 }
@@ -109,7 +133,7 @@ async function among(
   mounted: readonly Release[],
   { hash, revision }: MountRecord,
 ): Promise<Release | undefined> {
-  const same = mounted.find(({ root }) => root.hash === hash);
+  const same = mounted.find(({ root, gone }) => !gone && root.hash === hash);
   if (same) return same;
   for (const { store } of mounted) {
     try {
@@ -119,6 +143,16 @@ async function among(
     }
   }
   return undefined;
+}
+
+/** For the head, which has no later revision to turn to. */
+export function releaseGone({ name, source }: MountRecord): StoreError {
+  return new StoreError(
+    'MOUNT_NOT_FOUND',
+    `The release that mount ${quote(name)} shows is no longer in ${source}. ` +
+      'Put it back, or record another with "cns mount swap".',
+    { mount: name },
+  );
 }
 
 function expired(mount: string, fact: string): StoreError {

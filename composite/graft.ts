@@ -6,6 +6,7 @@ import { EMPTY_NODE, MISSING_NODE, Node } from '../core/tree/node.js';
 import { editChildren, type ChildEdit } from '../core/tree/page-edit.js';
 import { splitPath } from '../core/tree/path.js';
 import { sortNamed } from '../core/tree/sorted.js';
+import { GoneNode } from './gone-release.js';
 
 /** A mount point, or an ancestor of one. */
 export class Graft {
@@ -31,6 +32,7 @@ export class Graft {
   /** Remembers its last result, so a commit costs only the ancestors that it changed. */
   over(own: Node): Node {
     const base = this.content ?? own;
+    if (base instanceof GoneNode) return base;
     if (base === this.lastOwn) return this.lastResult;
     const edits: ChildEdit[] = [];
     for (const [name, graft] of this.children) {

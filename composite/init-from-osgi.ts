@@ -9,6 +9,7 @@ import { expandHome } from '../mounts/file-names.js';
 import type { CheckSettings } from '../mounts/mount-check.js';
 import type { UnusedKeys } from '../mounts/osgi/translate.js';
 import { initInstance, makeFolder, type ModuleOptions } from './instance.js';
+import { checkConfiguredMounts } from './mount-edits.js';
 
 export interface OsgiResult {
   readonly dir: string;
@@ -67,8 +68,10 @@ export async function initFromOsgi(
   const created = await makeFolder(resolve(dir));
   try {
     for (const mount of mounts) await initInstance(join(dir, mount.source));
-    await writeConfig(dir, { mounts, checks });
+    // The store comes first, so that it does not record the mounts while they are still empty.
     await initInstance(dir, options);
+    await writeConfig(dir, { mounts, checks });
+    await checkConfiguredMounts(dir, options);
     const config = await loadConfig(dir);
     return { dir: config.dir, mounts: config.mounts, checks, unused, skipped, warnings };
   } catch (error) {

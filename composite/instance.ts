@@ -39,7 +39,8 @@ function checkValues(options: InstanceOptions): void {
 }
 
 /**
- * One process at a time opens an instance for writing; any number may open it `readOnly`.
+ * One process at a time opens an instance for writing, with the mounts of its file. Any number may
+ * open it `readOnly`, and see the mounts that its head recorded.
  * @throws NOT_AN_INSTANCE, INVALID_CONFIG, MOUNT_NOT_FOUND, MOUNT_OVERLAP, MOUNT_CHECK_FAILED or
  * STORE_LOCKED.
  */
@@ -53,7 +54,23 @@ export async function openInstance(dir: string, options: InstanceOptions = {}): 
     'onConfigError',
   ]);
   checkValues(options);
-  return assemble(await loadConfig(dir), options, undefined, { runsSubscriptions: true });
+  const purpose = options.readOnly ? READING : { runsSubscriptions: true };
+  return assemble(await loadConfig(dir), options, purpose);
+}
+
+const READING = { keepsRecord: true, keepsUnset: true };
+
+type BriefOptions = Pick<InstanceOptions, 'modules' | 'readOnly'>;
+
+/** For one operation, whose shell may lack the variables that the instance is served with. */
+export async function openForCommand(dir: string, options: BriefOptions): Promise<Instance> {
+  const purpose = options.readOnly ? READING : { keepsUnset: true, runsSubscriptions: true };
+  return assemble(await loadConfig(dir), options, purpose);
+}
+
+/** Opens another instance as it is. The modules give only kinds of storage, and commit hooks. */
+export async function visitInstance(dir: string, options: BriefOptions): Promise<Instance> {
+  return assemble(await loadConfig(dir), options, { keepsRecord: true, isVisit: true });
 }
 
 export async function makeFolder(dir: string): Promise<string | undefined> {
@@ -94,7 +111,7 @@ export async function initInstance(
       const message = `${config.dir} is already an instance. Use it, or choose another directory.`;
       throw new StoreError('ALREADY_EXISTS', message);
     }
-    const instance = await assemble(config, { modules });
+    const instance = await assemble(config, { modules }, { keepsUnset: true });
     await instance.close();
     for (const folder of foldersOf(config.blobs)) await makeFolder(folder);
   } catch (error) {

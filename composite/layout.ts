@@ -11,6 +11,7 @@ import { joinPath, nodeAt, parentPath } from '../core/tree/path.js';
 import type { Scope } from '../core/tree/workspace.js';
 import type { CheckSettings } from '../mounts/mount-check.js';
 import type { MountTable, Route } from '../mounts/mount-table.js';
+import type { GoneNode } from './gone-release.js';
 import { Graft } from './graft.js';
 import { MountGuard } from './mount-guard.js';
 
@@ -39,6 +40,10 @@ export interface Release {
   readonly root: RootState;
   /** Where the store can be opened again. */
   readonly source?: string;
+  /** The record that it was opened for, which a revision goes on carrying as it is. */
+  readonly record?: MountRecord;
+  /** Shown in place of `root`, if the release could not be opened. */
+  readonly gone?: GoneNode;
 }
 
 export function parseLayout(text: string): LayoutRecord {
@@ -59,12 +64,13 @@ export class Layout {
     readonly releases: readonly Release[],
   ) {
     this.text = record.mounts.length === 0 && !record.cluster ? '' : JSON.stringify(record);
-    const roots = new Map(table.mounts.map((mount, i) => [mount, toNode(releases[i].root)]));
+    const byMount = new Map(table.mounts.map((mount, i) => [mount, releases[i]]));
     for (const path of [...table.mounts.flatMap(({ paths }) => paths), ...record.fragments]) {
       const mount = table.getMount(path);
-      this.graft.add(path, mount.name, nodeAt<Node>(roots.get(mount)!, path));
+      const { root, gone } = byMount.get(mount)!;
+      this.graft.add(path, mount.name, gone?.at(path) ?? nodeAt<Node>(toNode(root), path));
     }
-    const guard = roots.size > 0 ? new MountGuard(table.root, this.graft) : undefined;
+    const guard = byMount.size > 0 ? new MountGuard(table.root, this.graft) : undefined;
     const mounted = table.mounts.map((mount, i) => ({
       name: mount.name,
       paths: outermost([
@@ -100,15 +106,17 @@ export function recordLayout(
   tip: Revision,
 ): LayoutRecord {
   const mounts = table.mounts.map(({ name, paths, pathsSupportingFragments }, i) => {
-    const { source, root } = releases[i];
-    return {
-      name,
-      paths,
-      pathsSupportingFragments,
-      source,
-      revision: root.revision,
-      hash: root.hash,
-    };
+    const { source, root, record } = releases[i];
+    return (
+      record ?? {
+        name,
+        paths,
+        pathsSupportingFragments,
+        source,
+        revision: root.revision,
+        hash: root.hash,
+      }
+    );
   });
   const recorded = parseLayout(tip.mounts);
   if (JSON.stringify(recorded.mounts) === JSON.stringify(mounts)) return recorded;

@@ -7,12 +7,15 @@ import type { RootState } from '../core/store/node-store.js';
 import type { MountBinding } from '../mounts/bindings.js';
 import { loadConfig, type InstanceConfig } from '../mounts/config/config.js';
 import { stageFile } from '../mounts/config/write-config.js';
+import { MountTable, type Mount } from '../mounts/mount-table.js';
 import type { CompositeNodeStore, ContentChange, RemountOptions } from './composite-node-store.js';
 import { planEdit, sourceEdit, type Edit } from './config-edit.js';
 import { sampleConfig, watchConfig } from './config-watcher.js';
 import type { Parts } from './container.js';
+import { changedMounts, emptyPaths } from './mount-warnings.js';
 import { checkMounts, openMounts, takeBack, type Undo } from './open-mounts.js';
 import { PendingConfig } from './pending-config.js';
+import { keepingUnset } from './recorded-mounts.js';
 
 export interface MountChange {
   /** False after a dry run, and if the mounts were as asked already. */
@@ -21,6 +24,8 @@ export interface MountChange {
   readonly revision: string;
   /** The difference in content, computed as it is read. */
   readonly changes: Iterable<Change>;
+  /** Of paths that show nothing, a variable overwritten, and other mounts that changed too. */
+  readonly warnings: readonly string[];
 }
 
 export interface SwapOptions {
@@ -29,8 +34,6 @@ export interface SwapOptions {
 }
 
 export class LiveMounts {
-  /** The mounts that modules bound. They stay for as long as the instance is open. */
-  private readonly bound: readonly MountBinding[];
   private queue: Promise<unknown> = Promise.resolve();
   private stopWatching: (() => void) | undefined = undefined;
 
@@ -39,10 +42,10 @@ export class LiveMounts {
     /** What is being served. */
     public config: InstanceConfig,
     private readonly parts: Parts,
-    private readonly cacheBytes: number | undefined,
-  ) {
-    this.bound = boundMounts(config, parts);
-  }
+    /** The mounts that modules bound. They stay for as long as the instance is open. */
+    private readonly bound: readonly MountBinding[],
+    private readonly settings: { readonly cacheBytes?: number; readonly keepsUnset: boolean },
+  ) {}
 
   reload(): Promise<MountChange> {
     return this.change(false, async () => this.apply(await loadConfig(this.config.dir)));
@@ -58,14 +61,21 @@ export class LiveMounts {
       const message = `Mount ${quote(name)} is bound by a module, not the file. Change the module.`;
       throw new StoreError('INVALID_ARGUMENT', message, { mount: name });
     }
-    return this.edit(sourceEdit(name, source), dryRun);
+    return this.edit(sourceEdit(name, source), name, dryRun);
   }
 
-  /** Changes the file and the tree, or neither. */
-  edit(edit: Edit, dryRun = false): Promise<MountChange> {
+  /** Changes the file and the tree, or neither. `name` is the mount that the edit is about. */
+  edit(edit: Edit, name: string, dryRun = false): Promise<MountChange> {
     return this.change(dryRun, async () => {
       const plan = await planEdit(this.config.dir, edit);
-      if (dryRun) return this.apply(plan.next, { dryRun });
+      const apply = async (options: RemountOptions): Promise<MountChange> => {
+        const { engine } = this.store;
+        const before = engine.head.mounts;
+        const change = await this.apply(plan.next, options);
+        const others = changedMounts(before, engine.head.mounts, name);
+        return { ...change, warnings: [...plan.warnings, ...others, ...change.warnings] };
+      };
+      if (dryRun) return apply({ dryRun });
       // The file goes first: after a crash, the next open completes the swap. The old text is
       // staged as well, since a commit that fails for lack of space leaves none to write it.
       return stageFile(plan.file, plan.text, (restore) =>
@@ -76,12 +86,10 @@ export class LiveMounts {
             await publish();
             published = true;
           };
-          return this.apply(plan.next, { whenChecked, insists: true }).catch(
-            async (error: unknown) => {
-              if (published) await restore();
-              throw error;
-            },
-          );
+          return apply({ whenChecked, insists: true }).catch(async (error: unknown) => {
+            if (published) await restore();
+            throw error;
+          });
         }),
       );
     });
@@ -148,7 +156,9 @@ export class LiveMounts {
     return this.store.engine.callbacks.guard((guarded) => this.inTurn(false, guarded), work);
   }
 
-  private async apply(next: InstanceConfig, options: RemountOptions = {}): Promise<MountChange> {
+  private async apply(asked: InstanceConfig, options: RemountOptions = {}): Promise<MountChange> {
+    const { cacheBytes, keepsUnset } = this.settings;
+    const next = keepsUnset ? await keepingUnset(asked, this.store.engine.head, this.parts) : asked;
     for (const key of ['store', 'blobs'] as const) {
       if (isDeepStrictEqual(next[key], this.config[key])) continue;
       throw new StoreError(
@@ -158,7 +168,7 @@ export class LiveMounts {
       );
     }
     const wanted = withBound(next, this.bound);
-    const opening = { readOnly: options.dryRun, cacheBytes: this.cacheBytes };
+    const opening = { readOnly: options.dryRun, cacheBytes };
     const undo: Undo = [];
     try {
       const checked = await checkMounts(next, wanted);
@@ -168,7 +178,7 @@ export class LiveMounts {
         checks: next.checks,
       });
       if (!options.dryRun) this.config = next;
-      return describe(before, after);
+      return describe(before, after, new MountTable(wanted).mounts);
     } catch (error) {
       await takeBack(undo);
       throw error;
@@ -187,12 +197,13 @@ export function withBound(config: InstanceConfig, bound: readonly MountBinding[]
   return [...config.mounts.filter(({ name }) => !names.has(name)), ...bound];
 }
 
-function describe(before: RootState, after: RootState): MountChange {
+function describe(before: RootState, after: RootState, mounts: readonly Mount[]): MountChange {
   const { revision } = after;
   return {
     committed: revision !== before.revision,
     revision,
     changes: changesBetween(before, after),
+    warnings: emptyPaths(after, mounts),
   };
 }
 

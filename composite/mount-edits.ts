@@ -5,7 +5,7 @@ import { normalizePath } from '../core/tree/path.js';
 import { loadConfig } from '../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../mounts/config/config.js';
 import { stageFile, toEntry, type NewMount } from '../mounts/config/write-config.js';
-import { assemble, type Instance } from './assemble.js';
+import { assemble, type Instance, type Purpose } from './assemble.js';
 import { indexOfMount, planEdit, sourceEdit, spellSource, type Edit } from './config-edit.js';
 import { resolveParts } from './container.js';
 import type { ModuleOptions } from './instance.js';
@@ -19,14 +19,25 @@ export interface MountStatus extends MountConfig {
 /** Takes the writer's lock, calls `whenLocked`, and holds the lock until it is closed. */
 type Opener = (
   next: InstanceConfig,
-  whenLocked: () => Promise<void>,
-) => Promise<Pick<Instance, 'close'>>;
+  purpose: Required<Pick<Purpose, 'about' | 'keepsUnset' | 'whenLocked'>>,
+) => Promise<Pick<Instance, 'close' | 'warnings'>>;
 
-async function editConfig(dir: string, edit: Edit, open: Opener): Promise<void> {
-  const { file, edited, next, checkUnchanged } = await planEdit(dir, edit);
-  await stageFile(file, edited, async (publish) => {
-    const lock = await open(next, checkUnchanged);
+export interface MountEditResult {
+  /** Of paths that show nothing, a variable overwritten, and other mounts that changed too. */
+  readonly warnings: readonly string[];
+}
+
+async function editConfig(
+  dir: string,
+  name: string,
+  edit: Edit,
+  open: Opener,
+): Promise<MountEditResult> {
+  const { file, edited, next, warnings, checkUnchanged } = await planEdit(dir, edit);
+  return stageFile(file, edited, async (publish) => {
+    const lock = await open(next, { about: name, keepsUnset: true, whenLocked: checkUnchanged });
     await publish().finally(() => lock.close());
+    return { warnings: [...warnings, ...lock.warnings] };
   });
 }
 
@@ -65,11 +76,10 @@ export async function addMount(
   dir: string,
   mount: NewMount,
   options: ModuleOptions = {},
-): Promise<void> {
+): Promise<MountEditResult> {
   checkOptions('addMount', options, ['modules']);
-  await editConfig(dir, additionEdit(mount), (next, whenLocked) =>
-    assemble(next, options, whenLocked),
-  );
+  const edit = additionEdit(mount);
+  return editConfig(dir, mount.name, edit, (next, purpose) => assemble(next, options, purpose));
 }
 
 /** Locks the instance without its mounts, and commits nothing. */
@@ -86,7 +96,7 @@ async function lockOnly(
   try {
     store = await openOwnStore(config, parts, {});
     await whenLocked();
-    return { close };
+    return { close, warnings: [] };
   } catch (error) {
     await close().catch(() => undefined);
     throw error;
@@ -101,13 +111,13 @@ export async function removeMount(
   dir: string,
   name: string,
   options: ModuleOptions = {},
-): Promise<void> {
+): Promise<MountEditResult> {
   checkOptions('removeMount', options, ['modules']);
-  await editConfig(dir, removalEdit(name), (next, whenLocked) =>
-    assemble(next, options, whenLocked).catch((error: unknown) => {
+  return editConfig(dir, name, removalEdit(name), (next, purpose) =>
+    assemble(next, options, purpose).catch((error: unknown) => {
       const blamesMount = error instanceof StoreError && error.mount !== undefined;
       if (!blamesMount && !hasCode(error, 'MOUNT_OVERLAP', 'MOUNT_CHECK_FAILED')) throw error;
-      return lockOnly(next, options.modules, whenLocked);
+      return lockOnly(next, options.modules, purpose.whenLocked);
     }),
   );
 }
@@ -116,31 +126,51 @@ export async function removeMount(
  * Gives a mount another source, even if the old one is gone, for a caller without the instance open.
  * If another process has it open, the source is checked and only the file is changed: that process
  * switches when it reloads.
- * @returns the revision that shows the source, or undefined in that case.
+ * @returns the revision that shows the source, which is undefined in that case.
  */
 export async function swapConfiguredMount(
   dir: string,
   name: string,
   source: string,
   { modules }: ModuleOptions = {},
-): Promise<string | undefined> {
+): Promise<MountEditResult & { readonly revision?: string }> {
   let revision: string | undefined;
-  await editConfig(dir, sourceEdit(name, source), async (next, whenLocked) => {
-    try {
-      const instance = await assemble(next, { modules }, whenLocked);
-      revision = instance.store.getRoot().revision;
-      return instance;
-    } catch (error) {
-      if (!hasCode(error, 'STORE_LOCKED')) throw error;
-      const reader = await assemble(next, { modules, readOnly: true }, whenLocked);
-      await reader.store.checkMounts().catch(async (failure: unknown) => {
-        await reader.close();
-        throw failure;
-      });
-      return reader;
-    }
-  });
-  return revision;
+  const { warnings } = await editConfig(
+    dir,
+    name,
+    sourceEdit(name, source),
+    async (next, purpose) => {
+      try {
+        const instance = await assemble(next, { modules }, purpose);
+        revision = instance.store.getRoot().revision;
+        return instance;
+      } catch (error) {
+        if (!hasCode(error, 'STORE_LOCKED')) throw error;
+        const reader = await assemble(next, { modules, readOnly: true }, purpose);
+        await reader.store.checkMounts().catch(async (failure: unknown) => {
+          await reader.close();
+          throw failure;
+        });
+        return reader;
+      }
+    },
+  );
+  return { revision, warnings };
+}
+
+/** Runs every check on the mounts that the file and the environment ask for, in force or not. */
+export async function checkConfiguredMounts(
+  dir: string,
+  { modules }: ModuleOptions,
+  warn?: (warnings: readonly string[]) => void,
+): Promise<void> {
+  const trial = await assemble(await loadConfig(dir), { modules, readOnly: true });
+  try {
+    warn?.(trial.warnings);
+    await trial.store.checkMounts();
+  } finally {
+    await trial.close();
+  }
 }
 
 async function statusOf(source: string): Promise<MountStatus['status']> {

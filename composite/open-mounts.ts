@@ -1,5 +1,6 @@
 /** Checks and opens the sources of an instance's mounts: as it opens, and at each change. */
 import { quote, StoreError } from '../core/errors.js';
+import type { EngineNodeStore } from '../core/store/engine-node-store.js';
 import type { NodeStore, StoreOptions } from '../core/store/node-store.js';
 import type { MountBinding } from '../mounts/bindings.js';
 import { loadConfig, type InstanceConfig } from '../mounts/config/config.js';
@@ -47,9 +48,7 @@ export async function openMounts(
     if (pin !== undefined) undo.push(pin.undo);
     const store = await openOwnStore(source, parts, { readOnly: true, cacheBytes }).catch(
       (cause: unknown) => {
-        if (!(cause instanceof StoreError)) throw cause;
-        const message = `Cannot mount ${quote(mount)}: ${cause.message}`;
-        throw new StoreError(cause.code, message, { mount, cause });
+        throw blaming(mount, cause);
       },
     );
     undo.push(() => store.close());
@@ -71,11 +70,17 @@ export async function openMounts(
   return mounts;
 }
 
+export function blaming(mount: string, cause: unknown): unknown {
+  if (!(cause instanceof StoreError)) return cause;
+  const message = `Cannot mount ${quote(mount)}: ${cause.message}`;
+  return new StoreError(cause.code, message, { mount, cause });
+}
+
 export async function openEarlierRelease(
   dir: string,
   parts: Parts,
   cacheBytes: number | undefined,
-): Promise<NodeStore> {
+): Promise<EngineNodeStore> {
   const source = await loadConfig(dir);
   if (!(await awaitsStore(source))) {
     return openOwnStore(source, parts, { readOnly: true, cacheBytes });

@@ -13,8 +13,12 @@ import type { InstanceConfig } from '../mounts/config/config.js';
 import { writeLike } from '../mounts/config/write-config.js';
 import { findCommit, type Intent, type SyncPoint } from '../mounts/sync-point.js';
 import { resolveParts } from './container.js';
+import { releaseGone } from './earlier-releases.js';
 import type { ModuleOptions } from './instance.js';
+import { parseLayout } from './layout.js';
+import { takeBack, type Undo } from './open-mounts.js';
 import { openOwnStore } from './own-store.js';
+import { hasRecord, openRecorded } from './recorded-mounts.js';
 
 export class PendingConfig {
   private constructor(
@@ -90,19 +94,30 @@ export async function settleConfig(
   return isCommitted ? pending.parse(text) : undefined;
 }
 
-/** `loadConfig`, for those who read an instance's store and mounts without opening the instance. */
+/**
+ * `loadConfig` with the mounts that the head recorded, for those who copy an instance's store and
+ * mounts without opening the instance.
+ */
 export async function loadCommittedConfig(
   dir: string,
   modules: ModuleOptions['modules'],
 ): Promise<InstanceConfig> {
-  const config = await loadConfig(dir);
-  if (!(await findPending(config.dir))) return config;
-  const parts = await resolveParts(config, modules);
+  const first = await loadConfig(dir);
+  const parts = await resolveParts(first, modules);
+  const undo: Undo = [parts.dispose];
   try {
-    const store = await openOwnStore(config, parts, { readOnly: true });
-    const next = await settleConfig(config.dir, store.engine).finally(() => store.close());
-    return next ?? (await loadConfig(dir));
+    const { engine } = await openOwnStore(first, parts, { readOnly: true });
+    undo.push(() => engine.close());
+    const config = (await settleConfig(first.dir, engine)) ?? (await loadConfig(dir));
+    if (!hasRecord(engine.head)) return config;
+    const records = parseLayout(engine.head.mounts).mounts;
+    const found = await openRecorded(config, records, parts, undefined, undo);
+    const gone = found.lacking.find(({ source }) => source !== undefined);
+    if (!gone) return found.config;
+    // A member that lacks its cluster's releases has only its own.
+    if (engine.shared) return config;
+    throw releaseGone(gone);
   } finally {
-    await parts.dispose();
+    await takeBack(undo);
   }
 }

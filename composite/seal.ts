@@ -34,12 +34,15 @@ export async function sealInstance(dir: string, options: SealOptions = {}): Prom
     );
   }
   if (await isSealedInstance(config)) return { warnings: [] };
-  const instance = await assemble(config, { modules });
+  const instance = await assemble(config, { modules }, { keepsUnset: true });
   let warnings: string[];
   try {
     const { engine, checker } = instance.store;
     const problems = await checkRelease(engine.head.root, config.checks, checker.custom);
-    warnings = problems.map(({ path, message }) => `${path}: ${message}`);
+    warnings = [
+      ...instance.warnings,
+      ...problems.map(({ path, message }) => `${path}: ${message}`),
+    ];
     if (against !== undefined) {
       warnings = warnings.concat(await tryIn(against, instance, { modules }));
     }
@@ -65,7 +68,11 @@ async function tryIn(dir: string, release: Instance, options: ModuleOptions): Pr
   const mounts = config.mounts.map((mount) =>
     mount.paths.some(supplies) ? { ...mount, source: release.dir } : mount,
   );
-  const holder = await assemble({ ...config, mounts }, { ...options, readOnly: true });
+  const holder = await assemble(
+    { ...config, mounts },
+    { ...options, readOnly: true },
+    { keepsUnset: true, isVisit: true },
+  );
   try {
     await holder.store.checkMounts();
     return [];

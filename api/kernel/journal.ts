@@ -7,6 +7,7 @@ import type { NodeState } from '../../core/tree/node-state.js';
 import { EMPTY_NODE } from '../../core/tree/node.js';
 import { nodeAt } from '../../core/tree/path.js';
 import { lineOf, sinceBase, type BranchRevision } from './branches.js';
+import { resolveRoot } from '../revisions.js';
 import { jsopDiff, unspecifiedChange } from './jsop-diff.js';
 import { Text } from './text.js';
 
@@ -128,7 +129,7 @@ async function runBetween(store: NodeStore, from: string, to: string): Promise<R
 async function* trunkSteps(store: NodeStore, { commits, previous }: Run): AsyncIterable<Step> {
   if (commits.length === 0) return;
   let before: NodeState | undefined =
-    previous === undefined ? undefined : await store.getRootAt(previous).catch(unlessExpired);
+    previous === undefined ? undefined : await resolveRoot(store, previous).catch(unlessExpired);
   let index = 0;
   for await (const after of rootsOf(store, commits)) {
     yield { commit: commits[index++], before, after };
@@ -146,7 +147,7 @@ async function* rootsOf(store: NodeStore, commits: readonly Summary[]): AsyncIte
     for (const { id } of commits) yield await store.getRootAt(id);
     return;
   }
-  yield await store.getRootAt(commits[0].id);
+  yield await resolveRoot(store, commits[0].id);
   const cursor = new JournalCursor(store.engine);
   try {
     await cursor.seek(commits[0].id);

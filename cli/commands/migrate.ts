@@ -33,7 +33,7 @@ export function migrate(program: Command, context: Context): void {
     .action(async (source: string, target: string, options: MigrateOptions) => {
       const { migrateInstance } = await import('../../transfer/migrate/migrate.js');
       const onWarning = (warning: string): void => context.output.note(`Warning: ${warning}`);
-      const result = await using(context.open(true, source), (from) =>
+      const result = await using(context.visit(source), (from) =>
         using(openTarget(context, target, options.dryRun), (to) =>
           withProgress(context.io.stderr, 'Migrating', (onProgress) =>
             migrateInstance(from, to, { ...options, onWarning, onProgress }),

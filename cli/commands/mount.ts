@@ -41,8 +41,10 @@ export function mount(program: Command, context: Context): void {
       const { addMount, additionEdit } = await import('../../composite/mount-edits.js');
       const added = { name, source, ...flags };
       const served = await context.servedAt();
-      if (served) await served.editMounts(additionEdit(added));
-      else await addMount(context.directory, added, { modules: context.modules });
+      const { warnings } = served
+        ? await served.editMounts(additionEdit(added), name)
+        : await addMount(context.directory, added, { modules: context.modules });
+      context.warn(warnings);
       await output.result({ name, added: true }, `Mounted ${name} at ${flags.paths.join(', ')}`);
     });
 
@@ -78,17 +80,20 @@ export function mount(program: Command, context: Context): void {
     .action(async (name: string) => {
       const { removeMount, removalEdit } = await import('../../composite/mount-edits.js');
       const served = await context.servedAt();
-      if (served) await served.editMounts(removalEdit(name));
-      else await removeMount(context.directory, name, { modules: context.modules });
+      const { warnings } = served
+        ? await served.editMounts(removalEdit(name), name)
+        : await removeMount(context.directory, name, { modules: context.modules });
+      context.warn(warnings);
       await output.result({ name, removed: true }, `Removed the mount ${name}`);
     });
 }
 
 async function check(context: Context): Promise<void> {
   const { MountCheckError, problemText } = await import('../../composite/checks/problems.js');
-  const { output } = context;
+  const { checkConfiguredMounts } = await import('../../composite/mount-edits.js');
+  const { directory, modules, output } = context;
   try {
-    await context.read((store) => store.checkMounts());
+    await checkConfiguredMounts(directory, { modules }, (warnings) => context.warn(warnings));
   } catch (error) {
     if (!(error instanceof MountCheckError)) throw error;
     const { problems } = error;
@@ -108,9 +113,10 @@ async function swap(context: Context, name: string, source: string): Promise<voi
   const { directory, modules, output } = context;
   const { swapConfiguredMount } = await import('../../composite/mount-edits.js');
   const served = await context.servedAt();
-  const revision = served
-    ? (await served.swapMount(name, source)).revision
+  const { revision, warnings } = served
+    ? await served.swapMount(name, source)
     : await swapConfiguredMount(directory, name, source, { modules });
+  context.warn(warnings);
   const swapped = revision !== undefined;
   await output.result(
     { name, swapped, revision },
@@ -127,7 +133,8 @@ async function previewSwap(context: Context, name: string, source: string): Prom
   const { changeJson, changeText } = await import('../change-text.js');
   const instance = await context.open(true);
   try {
-    const { changes } = await instance.swapMount(name, source, { dryRun: true });
+    const { changes, warnings } = await instance.swapMount(name, source, { dryRun: true });
+    context.warn(warnings);
     await context.output.results(changes, changeText, changeJson);
   } finally {
     await instance.close();

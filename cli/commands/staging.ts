@@ -43,10 +43,12 @@ export function refresh(program: Command, context: Context): void {
     .action(async ({ ours, theirs, discard }: Record<string, true | undefined>) => {
       const { refreshClone } = await import('../../transfer/staging/refresh.js');
       const resolve = ours ? 'ours' : theirs && 'theirs';
-      const clone = (await context.servedAt()) ?? context.directory;
+      const { findClone } = await import('../../transfer/staging/sync-sides.js');
+      await findClone(context.directory);
+      const clone = await context.open();
       const result = await withProgress(context.io.stderr, 'Refreshing', () =>
         refreshClone(clone, { discard, resolve, modules: context.modules }),
-      );
+      ).finally(() => clone.close());
       await context.output.result(result, [
         ...result.mounts.map(mountLine),
         ...result.changes.map(changeLine),

@@ -2,7 +2,7 @@
 import { listenToOwner, type Listener } from '../../api/control/listener.js';
 import { answerPromotion } from '../../api/control/promote.js';
 import { serve, type Server } from '../../api/http/server.js';
-import type { Instance } from '../../composite/instance.js';
+import { openInstance, type Instance } from '../../composite/instance.js';
 import { messageOf, StoreError } from '../../core/errors.js';
 import type { Context } from '../context.js';
 import type { Output } from '../output.js';
@@ -30,7 +30,8 @@ export async function serveUntilStopped(
     });
   });
 
-  const instance = await context.open();
+  const instance = await openInstance(context.directory, { modules: context.modules });
+  for (const text of instance.warnings) output.note(`Warning: ${text}`);
   const ways: Listener[] = [];
   try {
     const server = await serve(instance, { port, host });
@@ -65,7 +66,8 @@ async function reload(instance: Instance, server: Server, output: Output): Promi
   };
   await server.reloadTokens().catch(warning('tokens'));
   if (instance.store.engine.readOnly) return;
-  await instance.reload().then(({ committed, revision }) => {
+  await instance.reload().then(({ committed, revision, warnings }) => {
+    for (const text of warnings) output.note(`Warning: ${text}`);
     output.note(committed ? `Reloaded the mounts as ${revision}` : 'The mounts have not changed');
   }, warning('mounts'));
 }

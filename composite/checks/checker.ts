@@ -3,7 +3,8 @@ import type { CommitHook } from '../../core/commit/commit-hook.js';
 import type { Revision } from '../../core/store/revision.js';
 import type { Node } from '../../core/tree/node.js';
 import type { MountCheck } from '../../mounts/mount-check.js';
-import type { Layout } from '../layout.js';
+import { parseLayout, type Layout, type MountRecord } from '../layout.js';
+import { wholeBinaries } from './binaries.js';
 import { MountCheckError } from './problems.js';
 import { ReferenceValidator } from './references.js';
 import { builtInChecks, runChecks } from './run.js';
@@ -36,6 +37,8 @@ export class Checker {
       ? { ...viewOf(layout, tip.withStored(ahead)), isAhead: true }
       : viewOf(layout, tip);
     const builtIn = isKnown ? [] : builtInChecks(view, namesOf(layout), layout.record.checks);
+    const arriving = all ? namesOf(layout) : arrivingMounts(layout, tip);
+    if (arriving.length > 0) builtIn.push(wholeBinaries(view, arriving));
     const problems = await runChecks(view, [...builtIn, ...this.custom]);
     if (problems.length > 0) throw new MountCheckError(problems);
   }
@@ -48,6 +51,16 @@ export class Checker {
     }
     return this.validators.get(layout);
   }
+}
+
+/** The mounts of a directory that `tip` does not show just so. */
+function arrivingMounts({ record }: Layout, tip: Revision): string[] {
+  const facts = ({ source, hash, paths, pathsSupportingFragments }: MountRecord): string =>
+    JSON.stringify([source, hash, paths, pathsSupportingFragments]);
+  const shown = new Set(parseLayout(tip.mounts).mounts.map(facts));
+  return record.mounts
+    .filter((mount) => mount.source !== undefined && !shown.has(facts(mount)))
+    .map(({ name }) => name);
 }
 
 function viewOf(layout: Layout, tip: Revision): View {

@@ -11,6 +11,7 @@ import { keyError, type ConfigDocument, type KeyPath } from './document.js';
 import type { ConfigFile, MountEntry } from './schema.js';
 import { validate } from './validate.js';
 import { expandVariables, resolveLocation, schemeOf, switchedOn } from './values.js';
+import { unsetVariableIn, variablesIn } from './values.js';
 
 export { schemeOf };
 
@@ -32,6 +33,31 @@ export interface InstanceConfig {
   readonly mounts: readonly MountConfig[];
   /** Only the keys that the file sets. */
   readonly checks?: CheckSettings;
+}
+
+/** How the file wrote a mount. */
+export interface Spelling {
+  readonly source: string;
+  readonly sourceHasVariable: boolean;
+  /** The keys in which a default stood in, each with the variable that was unset. */
+  readonly defaulted: ReadonlyMap<string, string>;
+}
+
+const spellings = new WeakMap<object, Spelling>();
+
+/** Undefined for a mount that did not come straight from a file. */
+export function spellingOf(mount: object): Spelling | undefined {
+  return spellings.get(mount);
+}
+
+function spell(entry: MountEntry): Spelling {
+  const defaulted = new Map<string, string>();
+  for (const key of ['name', 'source', 'paths', 'pathsSupportingFragments'] as const) {
+    const variable = [entry[key] ?? []].flat().map(unsetVariableIn).find(Boolean);
+    if (variable !== undefined) defaulted.set(key, variable);
+  }
+  const { source } = entry;
+  return { source, sourceHasVariable: variablesIn(source).length > 0, defaulted };
 }
 
 const FILE_NAMES = ['mounts.yaml', 'mounts.yml', 'mounts.json'];
@@ -140,6 +166,7 @@ export function resolveConfig(document: ConfigDocument): InstanceConfig {
     if (mount.paths.length + mount.pathsSupportingFragments.length === 0) {
       throw keyError(document, at('paths'), 'is empty. List the paths to show, such as [/apps].');
     }
+    spellings.set(mount, spell(entry));
     return mount;
   }
 

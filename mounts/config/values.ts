@@ -19,13 +19,26 @@ export function expandVariables(text: string): string {
         'A variable is malformed. Write ${NAME} or ${NAME:-default}, or $${ for a literal ${.',
       );
     }
-    const value = (Object.hasOwn(process.env, name) && process.env[name]) || fallback;
+    const value = valueOf(name) ?? fallback;
     if (value !== undefined) return value;
     throw new StoreError(
       'INVALID_CONFIG',
       `The environment variable ${name} is unset or empty. Set it, or write \${${name}:-default}.`,
     );
   });
+}
+
+function valueOf(name: string): string | undefined {
+  return (Object.hasOwn(process.env, name) && process.env[name]) || undefined;
+}
+
+export function variablesIn(text: string): string[] {
+  return [...text.matchAll(VARIABLE)].flatMap(([, name]) => name ?? []);
+}
+
+/** The first variable in `text` that is unset or empty. */
+export function unsetVariableIn(text: string): string | undefined {
+  return variablesIn(text).find((name) => valueOf(name) === undefined);
 }
 
 /** The text that `expandVariables` turns back into `text`. */

@@ -1,5 +1,10 @@
 /** Finds a clone and its source, and opens whichever of them is not open already. */
-import { openInstance, type Instance, type ModuleOptions } from '../../composite/instance.js';
+import {
+  openForCommand,
+  visitInstance,
+  type Instance,
+  type ModuleOptions,
+} from '../../composite/instance.js';
 import { hasCode, StoreError } from '../../core/errors.js';
 import { readCloneRecord, type CloneRecord } from '../../mounts/clone-record.js';
 import { loadConfig, type InstanceConfig } from '../../mounts/config/config.js';
@@ -52,10 +57,15 @@ export async function withSides<T>(
   work: (sides: Sides) => Promise<T>,
 ): Promise<T> {
   const projection = await projectionOf(record);
-  return using(given, writes === 'clone', modules, (clone) =>
-    using(givenSource ?? record.source, writes === 'source', modules, (source) =>
-      work({ record, projection, clone, source }),
-    ),
+  return using(
+    given,
+    writes === 'clone',
+    modules,
+    (clone) =>
+      using(givenSource ?? record.source, writes === 'source', modules, (source) =>
+        work({ record, projection, clone, source }),
+      ),
+    writes === 'clone' ? openForCommand : visitInstance,
   );
 }
 
@@ -65,13 +75,14 @@ export async function using<T>(
   writes: boolean,
   modules: ModuleOptions['modules'],
   work: (instance: Instance) => Promise<T>,
+  open = visitInstance,
 ): Promise<T> {
   if (typeof given !== 'string') {
     if (writes) given.store.engine.checkWritable();
     if (!given.store.engine.readOnly) return work(given);
   }
   const dir = typeof given === 'string' ? given : given.dir;
-  const instance = await openInstance(dir, { readOnly: !writes, modules });
+  const instance = await open(dir, { readOnly: !writes, modules });
   let result: T;
   try {
     if (writes) instance.store.engine.checkWritable();

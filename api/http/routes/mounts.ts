@@ -33,14 +33,23 @@ export const mountRoutes = [
       source: z.string().check(z.minLength(1)),
       dryRun: z.optional(z.boolean()),
     }),
-    response: z.object({ committed: z.boolean(), revision: z.string(), ...changeList }),
+    response: z.object({
+      committed: z.boolean(),
+      revision: z.string(),
+      warnings: z.array(z.string()),
+      ...changeList,
+    }),
     async handle({ instance, params, body: { source, dryRun }, limits }) {
-      const { changes, ...result } = await instance.swapMount(
+      const { changes, warnings, ...result } = await instance.swapMount(
         params.name,
         resolve(instance.dir, source),
         { dryRun },
       );
-      return { ...result, ...firstChanges(changes, Math.min(1000, limits.resultItems)) };
+      return {
+        ...result,
+        warnings: [...warnings],
+        ...firstChanges(changes, Math.min(1000, limits.resultItems)),
+      };
     },
   }),
 ];
