@@ -52,7 +52,7 @@ export class EngineNodeStore implements NodeStore {
 
   async getRootAt(revision: string): Promise<RootState> {
     const found = await this.engine.revision(revision);
-    return found === this.engine.head ? this.rootOf(found) : this.showEarlier(found);
+    return found === this.engine.head ? this.rootOf(found) : this.show(found);
   }
 
   async *history(): AsyncIterable<HistoryEntry> {
@@ -216,9 +216,12 @@ export class EngineNodeStore implements NodeStore {
     return [this.engine.blobs];
   }
 
-  /** @internal With the mounts that the revision recorded, whatever is mounted now. */
-  showRecorded(revision: Revision): Promise<RootState> {
-    return this.showEarlier(revision);
+  /**
+   * @internal With the mounts that the revision recorded, whatever is mounted now. A release that
+   * is gone fails only those who read it.
+   */
+  async showRecorded(revision: Revision): Promise<RootState> {
+    return this.show(revision);
   }
 
   /** @internal Keeps the releases that a revision shows open, until the result is called. */
@@ -238,14 +241,9 @@ export class EngineNodeStore implements NodeStore {
     return propose(this.engine, base as Root, root.delta(), hooks, serializeOptions(info), []);
   }
 
-  /** @internal For the head and the revisions on their way to it. */
+  /** @internal A composite uses it only for the head and the revisions on their way to it. */
   protected show({ root, id, indexes }: Revision): Root {
     return new Root(root, this.scope, id, indexes);
-  }
-
-  /** @internal */
-  protected async showEarlier(revision: Revision): Promise<Root> {
-    return this.show(revision);
   }
 
   private hooksAt(tip: Revision, hooks: readonly CommitHook[]): readonly CommitHook[] {
