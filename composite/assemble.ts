@@ -122,7 +122,8 @@ export async function assemble(
     config = (cloned && (await settleConfig(config.dir, engine))) || config;
     await whenLocked?.();
     // A clone opens even if its source is away or takes no pin.
-    if (cloned && !readOnly) await restoreClonePin(config.dir, cloned).catch(() => undefined);
+    if (cloned && !readOnly)
+      await restoreClonePin(config.dir, cloned, parts).catch(() => undefined);
 
     const { head } = engine;
     const opening = { parts, bound, options, undo };

@@ -1,13 +1,12 @@
 /** Resolves an instance's parts from its configuration and the user's modules. It opens nothing. */
 import { Container, type ContainerModule } from 'inversify';
 import { toHookList, type CommitHook } from '../core/commit/commit-hook.js';
-import { StoreError } from '../core/errors.js';
 import type { Observer } from '../core/store/node-store.js';
 import { TYPES } from '../mounts/bindings.js';
 import type { DataStoreKind, MountBinding, StorageKind } from '../mounts/bindings.js';
 import type { InstanceConfig } from '../mounts/config/config.js';
 import type { MountCheck } from '../mounts/mount-check.js';
-import { configModule, folderModule, postgresModule } from '../mounts/modules.js';
+import { checkModules, loadModules } from '../mounts/modules.js';
 import type { SubscriptionBinding } from '../observation/subscriptions.js';
 import { toCheckList } from './checks/settings.js';
 
@@ -38,16 +37,11 @@ export async function resolveParts(
   modules: readonly ContainerModule[] = [],
   { isOurs = false } = {},
 ): Promise<Parts> {
-  if (!Array.isArray(modules) || modules.some((module) => typeof module?.load !== 'function')) {
-    throw new StoreError('INVALID_ARGUMENT', 'Give "modules" as a list of ContainerModule.');
-  }
+  checkModules(modules);
   const container = new Container({ defaultScope: 'Singleton' });
   const dispose = (): Promise<void> => container.unbindAllAsync();
   try {
-    // One at a time, so that the order of binding is the order of the list.
-    for (const module of [folderModule, postgresModule, configModule(config), ...modules]) {
-      await container.loadAsync(module);
-    }
+    await loadModules(container, config, modules);
     return {
       storageKinds: await container.getAllAsync(TYPES.StorageKind),
       dataStoreKinds: await container.getAllAsync(TYPES.DataStoreKind),

@@ -3,7 +3,8 @@ import { resolve } from 'node:path';
 import { hasCode, messageOf, quote, StoreError, type ErrorCode } from '../core/errors.js';
 import { isWithin, normalizePath } from '../core/tree/path.js';
 import { loadConfig, type InstanceConfig } from '../mounts/config/config.js';
-import { readPins, removePin, writePin } from '../mounts/pins.js';
+import { readPins, removePin, writePin, type PinAccess } from '../mounts/pins.js';
+import { refuseIfLapsed } from './clone-pin.js';
 import { awaitsStore } from './own-store.js';
 
 interface SourcedMount {
@@ -65,13 +66,18 @@ export async function pinSource(
   source: string,
   holder: string,
   mount: string,
+  access: PinAccess,
 ): Promise<PendingPin> {
   const pin = async (revisions: readonly string[] | 'all'): Promise<void> => {
-    await writePin(source, {
-      holder,
-      kind: 'mount',
-      revisions: revisions === 'all' ? revisions : [...new Set(revisions)],
-    }).catch((cause: unknown) => {
+    await writePin(
+      source,
+      {
+        holder,
+        kind: 'mount',
+        revisions: revisions === 'all' ? revisions : [...new Set(revisions)],
+      },
+      access,
+    ).catch((cause: unknown) => {
       throw new StoreError(
         'IO_ERROR',
         `Cannot mount ${quote(mount)}: ${source} is not sealed, and cannot take the pin that ` +
@@ -80,11 +86,12 @@ export async function pinSource(
       );
     });
   };
-  const pins = await readPins(source);
+  const pins = await readPins(source, access);
   const before = pins.find((each) => each.holder === holder && each.kind === 'mount')?.revisions;
+  if (before === undefined) await refuseIfLapsed(source, access);
   await pin('all');
   return {
     narrow: (revision) => pin(before === 'all' ? before : [...(before ?? []), revision]),
-    undo: () => (before === undefined ? removePin(source, holder, 'mount') : pin(before)),
+    undo: () => (before === undefined ? removePin(source, holder, 'mount', access) : pin(before)),
   };
 }

@@ -44,7 +44,7 @@ export async function openMounts(
   const opened = new Map<string, NodeStore>();
   async function open(source: InstanceConfig, mount: string): Promise<NodeStore> {
     const needsPin = !readOnly && !(await isSealedInstance(source));
-    const pin = needsPin ? await pinSource(source.dir, holder.dir, mount) : undefined;
+    const pin = needsPin ? await pinSource(source.dir, holder.dir, mount, parts) : undefined;
     if (pin !== undefined) undo.push(pin.undo);
     const store = await openOwnStore(source, parts, { readOnly: true, cacheBytes }).catch(
       (cause: unknown) => {

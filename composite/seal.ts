@@ -8,6 +8,7 @@ import { sealStore } from '../mounts/level/seal.js';
 import { assemble, type Instance } from './assemble.js';
 import { MountCheckError, problemText } from './checks/problems.js';
 import { checkRelease } from './checks/release.js';
+import { endPinExpiry, refuseIfLapsed } from './clone-pin.js';
 import type { ModuleOptions } from './instance.js';
 import { isSealedInstance } from './own-store.js';
 
@@ -34,6 +35,7 @@ export async function sealInstance(dir: string, options: SealOptions = {}): Prom
     );
   }
   if (await isSealedInstance(config)) return { warnings: [] };
+  await refuseIfLapsed(config.dir, { modules });
   const instance = await assemble(config, { modules }, { keepsUnset: true });
   let warnings: string[];
   try {
@@ -51,6 +53,8 @@ export async function sealInstance(dir: string, options: SealOptions = {}): Prom
     await instance.close();
   }
   await sealStore(config.store);
+  // Where this fails, collection still sees the seal for as long as the release stays in its place.
+  await endPinExpiry(config.dir, { modules }).catch(() => undefined);
   return { warnings };
 }
 

@@ -288,6 +288,19 @@ describe('operations on a cluster', function () {
       expect(await readPins(at('b'), { modules })).to.deep.equal([]);
       expect(await readdir(at('a'))).not.to.include('pins');
     });
+
+    it("obeys a mount's pin on every member", async () => {
+      const [a, b] = [await join('a'), await join('b')];
+      await set(a, 'file', await a.store.createBlob(Buffer.from('bytes')));
+      await cns.initInstance(at('site'));
+      const mount = { name: 'shared', source: at('a'), paths: ['/file'] };
+      await cns.addMount(at('site'), mount, { modules });
+      await set(b, 'file', 'replaced');
+
+      expect(await collected(b)).to.equal(0);
+      const pins = await readPins(at('b'), { modules });
+      expect(pins.map(({ holder }) => holder)).to.deep.equal([at('site')]);
+    });
   });
 
   it('migrates in and out, and backs up, with the checkpoints', async () => {

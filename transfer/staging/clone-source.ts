@@ -1,12 +1,16 @@
 /** Reads what is to be cloned: one revision of the source, and the mounts that go with it. */
 import { resolveParts, type Parts } from '../../composite/container.js';
+import { releaseGone } from '../../composite/earlier-releases.js';
 import type { ModuleOptions } from '../../composite/instance.js';
 import { parseLayout } from '../../composite/layout.js';
-import { openOwnStore } from '../../composite/own-store.js';
+import { takeBack, type Undo } from '../../composite/open-mounts.js';
+import { isSealedInstance, openOwnStore } from '../../composite/own-store.js';
+import { openRecorded, type RecordedMounts } from '../../composite/recorded-mounts.js';
 import { hasCode, quote, StoreError } from '../../core/errors.js';
 import type { Engine } from '../../core/store/engine.js';
 import type { Revision } from '../../core/store/revision.js';
 import { loadConfig, type InstanceConfig, type MountConfig } from '../../mounts/config/config.js';
+import { mountedRevisions } from '../maintenance/gc-mount-pins.js';
 
 /** Each record is read once, so a larger cache would gain nothing. */
 export const CACHE_BYTES = 32 * 1024 * 1024;
@@ -37,7 +41,8 @@ export async function readSource<T>(
       if (at === undefined)
         return await use({ engine, revision: engine.head, mounts: config.mounts, parts });
       const revision = await engine.revision(engine.checkpoints.get(at)?.revision ?? at);
-      return await use({ engine, revision, mounts: recordedMounts(revision), parts });
+      const mounts = await mountsAt(config, engine, revision, parts);
+      return await use({ engine, revision, mounts, parts });
     } finally {
       await store.close();
     }
@@ -46,11 +51,39 @@ export async function readSource<T>(
   }
 }
 
-/** A store that a module mounted has no source, and so no place in a configuration file. */
-function recordedMounts({ mounts }: Revision): MountConfig[] {
-  return parseLayout(mounts).mounts.flatMap(({ name, source, paths, pathsSupportingFragments }) =>
-    source === undefined ? [] : { name, source, paths, pathsSupportingFragments },
-  );
+/**
+ * The mounts of `revision`, where their releases are now: a recovered backup has its own copies. A
+ * store that a module mounted has no source, and so no place in a configuration file.
+ */
+async function mountsAt(
+  config: InstanceConfig,
+  engine: Engine,
+  revision: Revision,
+  parts: Parts,
+): Promise<readonly MountConfig[]> {
+  const records = parseLayout(revision.mounts).mounts.filter(({ source }) => source !== undefined);
+  const undo: Undo = [];
+  const findAmong = (mounts: readonly MountConfig[]): Promise<RecordedMounts> =>
+    openRecorded({ ...config, mounts }, records, parts, CACHE_BYTES, undo);
+  try {
+    let found = await findAmong(config.mounts);
+    if (found.lacking.length === 0) return found.config.mounts;
+    // The copy may have been swapped out since, and then only history knows its place.
+    const places = [...(await mountedRevisions(engine))];
+    const copies = found.lacking.flatMap((record) =>
+      places.flatMap(([source, shown]) =>
+        shown.has(record.revision) ? { ...record, source } : [],
+      ),
+    );
+    found = await findAmong([...config.mounts, ...copies]);
+    for (const record of found.lacking) {
+      const source = await loadMountSource({ ...record, source: record.source! });
+      if (await isSealedInstance(source)) throw releaseGone(record);
+    }
+    return found.config.mounts;
+  } finally {
+    await takeBack(undo);
+  }
 }
 
 export async function loadMountSource({ name, source }: MountConfig): Promise<InstanceConfig> {

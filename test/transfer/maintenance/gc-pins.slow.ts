@@ -2,6 +2,7 @@ import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { addMount, removeMount } from '../../../composite/mount-edits.js';
 import { sealInstance } from '../../../composite/seal.js';
+import { readCloneRecord, writeCloneRecord } from '../../../mounts/clone-record.js';
 import { readPins, writePin } from '../../../mounts/pins.js';
 import { restoreRevision } from '../../../transfer/maintenance/restore.js';
 import { cloneInstance } from '../../../transfer/staging/clone.js';
@@ -70,6 +71,36 @@ describe('collection and pins', () => {
 
     expect(await gc('prod')).to.deep.include({ lapsedPins: [], binaries: 0 });
     expect([await read('release', 'A'), await read('two', 'B')]).to.deep.equal(['A', 'B']);
+  });
+
+  it('takes the expiry off the pin of a clone that is sealed, so that it may be moved', async () => {
+    await make('prod', 'A');
+    await cloneInstance(at('prod'), at('built'), { expires: '1h' });
+    await remove('prod', 'A');
+    await expire('prod');
+    await sealInstance(at('built'));
+    fs.renameSync(at('built'), at('release'));
+
+    expect(await gc('prod')).to.deep.include({ lapsedPins: [], binaries: 0 });
+    expect(await read('release', 'A')).to.equal('A');
+  });
+
+  it("neither seals nor mounts a clone once its pin or its source's has lapsed", async () => {
+    await make('prod', 'A');
+    await clone('prod', 'one');
+    await clone('one', 'two');
+    for (const dir of ['prod', 'one']) await expire(dir);
+    for (const dir of [at('one'), at('two')]) {
+      await writeCloneRecord(dir, { ...(await readCloneRecord(dir))!, expires: 1 });
+    }
+    await gc('prod');
+    await make('site');
+
+    for (const source of [at('one'), at('two')]) {
+      const mounting = addMount(at('site'), { name: 'a', source, paths: ['/A'] });
+      expect((await refusal(mounting, 'INVALID_STATE')).message).to.include('expired');
+      await refusal(sealInstance(source), 'INVALID_STATE');
+    }
   });
 
   it('reports and keeps a pin whose holder is missing, until it is forgotten', async () => {

@@ -1,10 +1,50 @@
 import { expect } from 'chai';
-import { checkInstance, cloneInstance } from '../../../index.js';
+import * as fs from 'node:fs';
+import { addMount, backupInstance, checkInstance, cloneInstance } from '../../../index.js';
+import { sealInstance } from '../../../index.js';
+import { refusal } from '../../mounts/level/support.js';
 import { useSites } from './sync-support.js';
 
 describe('a clone of an earlier revision', function () {
   this.timeout(30_000);
-  const { at, using, create, gc } = useSites();
+  const { at, using, create, tree, gc } = useSites();
+
+  async function release(dir, version = dir) {
+    await create(dir, { apps: { version } });
+    await sealInstance(at(dir));
+  }
+  const swap = (dir, to) => using(dir, (instance) => instance.swapMount('code', at(to)));
+  async function checkpointOnV1() {
+    for (const dir of ['v1', 'v2']) await release(dir);
+    await create('prod', {});
+    await addMount(at('prod'), { name: 'code', source: at('v1'), paths: ['/apps'] });
+    return using('prod', ({ store }) => store.checkpoint(Infinity));
+  }
+
+  it('finds the release in a recovered backup, even once that is swapped out', async () => {
+    const id = await checkpointOnV1();
+    await backupInstance(at('prod'), at('backup'));
+    for (const dir of ['prod', 'v1']) fs.rmSync(at(dir), { recursive: true });
+    fs.cpSync(at('backup'), at('recovered'), { recursive: true });
+
+    await cloneInstance(at('recovered'), at('whole'), { at: id });
+    await cloneInstance(at('recovered'), at('partial'), { at: id, includePaths: ['/apps'] });
+    await using('recovered', () => undefined);
+    await swap('recovered', 'v2');
+    await cloneInstance(at('recovered'), at('late'), { at: id });
+
+    for (const dir of ['whole', 'partial', 'late']) {
+      expect(await tree(dir)).to.deep.equal({ apps: { version: 'v1' } });
+    }
+  });
+
+  it('is refused if another release has taken the place of the one that it showed', async () => {
+    const id = await checkpointOnV1();
+    await swap('prod', 'v2');
+    fs.rmSync(at('v1'), { recursive: true });
+    await release('v1', 'rebuilt');
+    await refusal(cloneInstance(at('prod'), at('staging'), { at: id }), 'MOUNT_NOT_FOUND');
+  });
 
   it('has the binaries of that time, whether they were replaced or removed since', async () => {
     await create('prod', {});
