@@ -83,6 +83,7 @@ describe('the mounts that commands show and keep', () => {
   it('needs no default to exist, and refuses it in place of a release that is gone', async () => {
     await production('no-default', 'v2', '../${CNS_TEST_RELEASE:-v0}');
     expect(await shown('no-default')).to.equal('v2');
+    await ok('-C no-default check');
 
     await release('v3');
     await production('lost', 'v3');
@@ -119,6 +120,7 @@ describe('the mounts that commands show and keep', () => {
     const checked = await withRelease('torn', () => cns('-C hurt mount check'));
     expect(checked.status).to.equal(1);
     expect(checked.stdout).to.include('/apps/data');
+    expect((await cns('-C hurt check')).stdout).to.include('/apps/data in mount code');
     await ok('-C empty mount add libs torn --paths /libs');
   });
 

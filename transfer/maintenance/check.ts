@@ -3,12 +3,15 @@ import { resolveParts, type Parts } from '../../composite/container.js';
 import type { ModuleOptions } from '../../composite/instance.js';
 import { checkSource } from '../../composite/mount-sources.js';
 import { openOwnStore } from '../../composite/own-store.js';
+import { loadCommittedConfig } from '../../composite/pending-config.js';
+import { lacksVariable } from '../../composite/recorded-mounts.js';
 import { StoreError } from '../../core/errors.js';
 import { checkOptions } from '../../core/options.js';
 import type { DataStore } from '../../core/store/data-store.js';
 import type { Engine } from '../../core/store/engine.js';
 import type { Binary } from '../../core/tree/blob.js';
 import { loadConfig, schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
+import type { MountConfig } from '../../mounts/config/config.js';
 import { tableFaults } from '../../mounts/level/verification.js';
 import { readPins } from '../../mounts/pins.js';
 import { checkHistory } from './check-history.js';
@@ -60,7 +63,8 @@ export async function checkInstance(dir: string, options: CheckOptions = {}): Pr
     const { problems } = own;
     let [records, binaries] = [own.records.size, own.binaries.size];
     const sources = new Set<string>();
-    for (const mount of config.mounts) {
+    const { mounts, lost } = await mountsToCheck(config, options);
+    for (const mount of mounts) {
       try {
         const source = await checkSource(config, mount);
         if (sources.has(source.dir)) continue;
@@ -76,9 +80,31 @@ export async function checkInstance(dir: string, options: CheckOptions = {}): Pr
         problems.push({ code: error.code, message: error.message, mount: mount.name });
       }
     }
+    if (lost && !problems.some(({ mount }) => mount === lost.mount)) problems.push(lost);
     return { ok: problems.length === 0, revision, commits, records, binaries, problems };
   } finally {
     await parts.dispose();
+  }
+}
+
+/** Those in force, and those that the file asks for. `lost` is one in force that does not open. */
+async function mountsToCheck(
+  config: InstanceConfig,
+  { modules }: ModuleOptions,
+): Promise<{ mounts: readonly MountConfig[]; lost?: CheckProblem }> {
+  try {
+    const { mounts } = await loadCommittedConfig(config.dir, modules);
+    const isAsked = (mount: MountConfig): boolean =>
+      !lacksVariable(mount) && !mounts.some(({ source }) => source === mount.source);
+    return { mounts: [...mounts, ...config.mounts.filter(isAsked)] };
+  } catch (error) {
+    if (!(error instanceof StoreError)) throw error;
+    // Damage to the instance's own store has been reported already.
+    const { code, message, mount } = error;
+    return {
+      mounts: config.mounts,
+      lost: mount === undefined ? undefined : { code, message, mount },
+    };
   }
 }
 
