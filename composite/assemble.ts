@@ -13,6 +13,7 @@ import {
   type MountOptions,
 } from './composite-node-store.js';
 import type { Edit } from './config-edit.js';
+import { Confinement } from './confinement.js';
 import { resolveParts, type Parts } from './container.js';
 import {
   boundMounts,
@@ -141,7 +142,7 @@ export async function assemble(
         customChecks: isVisit && keepsRecord ? [] : parts.checks,
         openSource: (dir) => openEarlierRelease(dir, parts, cacheBytes),
       },
-      { insists: whenLocked !== undefined },
+      { insists: whenLocked !== undefined, confinement: await Confinement.of(config.dir) },
     );
     const live = new LiveMounts(store, chosen.config, parts, bound, { cacheBytes, keepsUnset });
 

@@ -8,12 +8,15 @@ import { EngineNodeStore } from '../core/store/engine-node-store.js';
 import type { NodeStore, RootState } from '../core/store/node-store.js';
 import type { Revision } from '../core/store/revision.js';
 import type { Root } from '../core/store/root.js';
+import { findBlob } from '../core/store/stored-blob.js';
 import type { NodeBuilder } from '../core/tree/node-state.js';
 import type { Node } from '../core/tree/node.js';
+import type { Blob } from '../core/tree/property-state.js';
 import type { CheckSettings, MountCheck } from '../mounts/mount-check.js';
 import { MountTable, type Mount, type MountDefinition } from '../mounts/mount-table.js';
 import { Checker } from './checks/checker.js';
 import { canonicalSettings } from './checks/settings.js';
+import type { Confinement } from './confinement.js';
 import { EarlierReleases } from './earlier-releases.js';
 import { countUser, distinct, sameIn, without } from './release-lists.js';
 import { changeTo, Layout, parseLayout, recordLayout, type Release } from './layout.js';
@@ -77,6 +80,7 @@ export class CompositeNodeStore extends EngineNodeStore {
   private constructor(
     global: EngineNodeStore,
     { hooks, customChecks, openSource }: CompositeOptions,
+    private readonly confinement: Confinement | undefined,
   ) {
     super(global.engine, toHookList(hooks));
     this.checker = new Checker(customChecks);
@@ -98,7 +102,7 @@ export class CompositeNodeStore extends EngineNodeStore {
   /** @internal */
   static async openOn(
     options: CompositeOptions,
-    { insists }: Pick<RemountOptions, 'insists'>,
+    { insists, confinement }: Pick<RemountOptions, 'insists'> & { confinement?: Confinement },
   ): Promise<CompositeNodeStore> {
     const global = plainStore(options?.global, 'The global store');
     checkOptions('CompositeNodeStore.open', options, [
@@ -118,7 +122,7 @@ export class CompositeNodeStore extends EngineNodeStore {
     }
     const table = new MountTable(mounts);
     const releases = releasesOf(mounts, global);
-    const composite = new CompositeNodeStore(global, options);
+    const composite = new CompositeNodeStore(global, options, confinement);
     const { engine } = global;
     engine.checkOpen();
     if (engine.readOnly) composite.layout = composite.arrange(table, releases, engine.head, checks);
@@ -170,6 +174,11 @@ export class CompositeNodeStore extends EngineNodeStore {
     return this.showAt(revision, true);
   }
 
+  override async getBlob(reference: string): Promise<Blob | null> {
+    const blob = await super.getBlob(reference);
+    return blob && this.confinement && !(await findBlob(this, blob.id)) ? null : blob;
+  }
+
   override close(): Promise<void> {
     return (this.closing ??= super.close().finally(() => this.closeMounts()));
   }
@@ -199,6 +208,11 @@ export class CompositeNodeStore extends EngineNodeStore {
   override dataStores(): DataStore[] {
     const { releases } = this.layoutOf(this.engine.head);
     return [this.engine.blobs, ...releases.map(({ store }) => store.engine.blobs)];
+  }
+
+  /** @internal Whether a binary of a release is kept from those who only name it. */
+  hidesBinary(id: string): boolean {
+    return this.confinement?.showsBinary(this.layoutOf(this.engine.head), id) === false;
   }
 
   /** @internal */
@@ -263,6 +277,7 @@ export class CompositeNodeStore extends EngineNodeStore {
     checks?: CheckSettings,
   ): Layout {
     const record = { ...recordLayout(table, releases, tip), checks: canonicalSettings(checks) };
+    this.confinement?.check(record, releases, tip);
     if (!this.engine.shared) return new Layout(this, table, record, releases);
     for (const { hash, source } of record.mounts) if (source) this.sources.set(hash, source);
     return new Layout(this, table, succeeding(record, tip), releases);

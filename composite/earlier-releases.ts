@@ -2,6 +2,7 @@
 import { hasCode, messageOf, quote, StoreError } from '../core/errors.js';
 import type { EngineNodeStore } from '../core/store/engine-node-store.js';
 import { MemoryNodeStore } from '../core/store/memory-node-store.js';
+import { isExcerptFor } from './excerpt.js';
 import { GoneNode } from './gone-release.js';
 import type { MountRecord, Release } from './layout.js';
 
@@ -131,9 +132,12 @@ function keyOf(revision: string, source: string | undefined): string {
 /** Equal content serves as well as the very release. */
 async function among(
   mounted: readonly Release[],
-  { hash, revision }: MountRecord,
+  record: MountRecord,
 ): Promise<Release | undefined> {
-  const same = mounted.find(({ root, gone }) => !gone && root.hash === hash);
+  const { hash, revision } = record;
+  const same = mounted.find(
+    ({ store, root, gone }) => !gone && (root.hash === hash || isExcerptFor(store, record)),
+  );
   if (same) return same;
   for (const { store } of mounted) {
     try {

@@ -9,6 +9,7 @@ import { spellingOf, type InstanceConfig, type MountConfig } from '../mounts/con
 import type { MountOptions } from './composite-node-store.js';
 import type { Parts } from './container.js';
 import { GONE, releaseGone } from './earlier-releases.js';
+import { isExcerptFor } from './excerpt.js';
 import { GoneNode } from './gone-release.js';
 import { parseLayout, type MountRecord } from './layout.js';
 import { blaming, openEarlierRelease, type Undo } from './open-mounts.js';
@@ -48,10 +49,13 @@ class ReleaseFinder {
     return undefined;
   }
 
-  async equalIn(dir: string, { hash }: MountRecord): Promise<Found | undefined> {
+  async equalIn(dir: string, record: MountRecord): Promise<Found | undefined> {
     const store = await this.open(dir);
-    const root = store?.getRoot();
-    return store && root?.hash === hash ? { dir, store, root } : undefined;
+    if (store === undefined) return undefined;
+    const root = store.getRoot();
+    return root.hash === record.hash || isExcerptFor(store, record)
+      ? { dir, store, root }
+      : undefined;
   }
 
   async close(kept: readonly unknown[] = []): Promise<void> {

@@ -10,9 +10,11 @@ const REFERENCE = /^([0-9a-f]{64}):[0-9a-f]{40}$/;
 /** By its id alone, so not for ids from callers who may not read everything. */
 export async function findBlob(store: NodeStore, id: string): Promise<Blob | undefined> {
   if (!/^[0-9a-f]{64}$/.test(id)) return undefined;
-  for (const blobs of (store as { dataStores?(): DataStore[] }).dataStores?.() ?? []) {
+  const holder = store as { dataStores?(): DataStore[]; hidesBinary?(id: string): boolean };
+  for (const [index, blobs] of (holder.dataStores?.() ?? []).entries()) {
     const record = await blobs.stat(id);
-    if (record) return binaryIn(blobs, record);
+    // All but the first are those of mounts.
+    if (record) return index > 0 && holder.hidesBinary?.(id) ? undefined : binaryIn(blobs, record);
   }
   return undefined;
 }

@@ -12,6 +12,7 @@ import { isSealedInstance, openOwnStore } from '../../composite/own-store.js';
 import { loadCommittedConfig } from '../../composite/pending-config.js';
 import { checkOptions } from '../../core/options.js';
 import { Engine } from '../../core/store/engine.js';
+import { filtersOver } from '../../mounts/clone-record.js';
 import { findConfigFile } from '../../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
 import { writeConfig } from '../../mounts/config/write-config.js';
@@ -19,6 +20,7 @@ import { LevelStorage } from '../../mounts/level/level-storage.js';
 import { isSealed, sealStore } from '../../mounts/level/seal.js';
 import { removePin, writePin } from '../../mounts/pins.js';
 import { damagedSource, StoreCopy, type Copied } from './backup-copy.js';
+import { copyExcerpts } from './backup-excerpts.js';
 import { checkReplaceable, claimBackup, locateBackup } from './backup-target.js';
 import { refuseIfPinned, sweepUnfinished, writeBackupRecord } from './backup-target.js';
 import type { TreeCheck } from './check-trees.js';
@@ -104,7 +106,7 @@ class Backup {
     await makeDirectory(join(dir, 'blobs'));
     for (const folder of [dir, join(dir, 'blobs')]) await sweepUnfinished(folder);
     return this.gathering(config, dir, copy, async (source, kept) => {
-      const mounts = await this.copyReleases(config, dir);
+      const mounts = await this.copyReleases(config, source, dir);
       await copy.copyRecords(source, kept);
       const key = await source.blobs.referenceKey();
       if (key) await writeFileAtomically(join(dir, 'blobs', 'reference.key'), key, { mode: 0o600 });
@@ -163,7 +165,21 @@ class Backup {
   }
 
   /** Gives the mounts as the backup has them. Mounts do not nest, so a release's own are left. */
-  private async copyReleases(config: InstanceConfig, dir: string): Promise<MountConfig[]> {
+  private async copyReleases(
+    config: InstanceConfig,
+    { head }: Engine,
+    dir: string,
+  ): Promise<MountConfig[]> {
+    if (config.mounts.length > 0 && (await filtersOver(config.dir)).length > 0) {
+      const excerpts = await copyExcerpts(
+        config,
+        head,
+        this.parts,
+        join(dir, RELEASES),
+        this.copied,
+      );
+      return excerpts.map((mount) => ({ ...mount, source: `./${RELEASES}/${mount.source}` }));
+    }
     const mounts: MountConfig[] = [];
     for (const mount of config.mounts) {
       const release = { ...(await checkSource(config, mount)), mounts: [] };

@@ -14,7 +14,7 @@ import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js'
 import { MountTable } from '../../mounts/mount-table.js';
 import { CACHE_BYTES, loadMountSource } from './clone-source.js';
 import type { SourceRevision } from './clone-source.js';
-import type { Projection } from './projection.js';
+import type { Projection } from '../../mounts/mask/projection.js';
 
 export interface ChosenMounts {
   readonly mounts: readonly MountConfig[];

@@ -23,7 +23,7 @@ import type { CloneRecord, MaskRule } from '../../mounts/clone-record.js';
 import { LevelStorage } from '../../mounts/level/level-storage.js';
 import { cloneStore } from '../../mounts/level/snapshot.js';
 import { CACHE_BYTES } from './clone-source.js';
-import type { Projection } from './projection.js';
+import type { Projection } from '../../mounts/mask/projection.js';
 
 /** A node counts as this many characters, so that 4,096 small ones fill a slice. */
 const NODE_WEIGHT = 4096;

@@ -28,7 +28,7 @@ import { buildStore, copyStore, linkStore } from './clone-store.js';
 import { buildInPlace, checkTarget, contains, futureRealPath } from './clone-target.js';
 import { createKeyFile, defaultKeyFile, randomKey, readKeyFile } from './mask-key.js';
 import { MaskUsage } from './mask-usage.js';
-import { Projection } from './projection.js';
+import { Projection } from '../../mounts/mask/projection.js';
 
 export type { CloneOptions };
 

@@ -5,6 +5,8 @@ import { basename, dirname, join } from 'node:path';
 import { makeDirectory, syncDirectory, writeFailure } from '../../blobs/durable-files.js';
 import { writeNewFile } from '../../blobs/durable-files.js';
 import { hasCode, messageOf, StoreError } from '../../core/errors.js';
+import type { CloneRecord } from '../../mounts/clone-record.js';
+import { Projection } from '../../mounts/mask/projection.js';
 
 const KEY_BYTES = 32;
 const MIN_KEY_BYTES = 16;
@@ -51,4 +53,10 @@ export async function readKeyFile(file: string): Promise<Buffer> {
     `The mask's key in ${file} is shorter than ${MIN_KEY_BYTES} bytes, and could be guessed. ` +
       'Name a file that does not exist yet, and a key is made there.',
   );
+}
+
+/** A clone's projection at the root, with its key. For a full clone it `isIdentity`. */
+export async function projectionOf(record: CloneRecord): Promise<Projection> {
+  const key = record.maskKey === undefined ? undefined : await readKeyFile(record.maskKey);
+  return Projection.of(record, { key });
 }

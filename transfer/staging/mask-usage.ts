@@ -2,7 +2,7 @@
 import { quote } from '../../core/errors.js';
 import type { PathPattern } from '../../core/paths/path-pattern.js';
 import type { MaskRule } from '../../mounts/clone-record.js';
-import { namePattern } from './projection.js';
+import { namePattern } from '../../mounts/mask/projection.js';
 
 export class MaskUsage {
   /** Each with its property names that are still unmatched. */

@@ -2,6 +2,7 @@
  * What a partial or masked clone is told when its source refuses a promotion. The source's hooks and
  * checks see all its content, so their words are passed on only if they quote nothing hidden.
  */
+import { isRefusal } from '../../core/commit/commit-hook.js';
 import { definitionsOf } from '../../core/commit/index/index-tree.js';
 import { hasCode, quote, StoreError, type ErrorCode } from '../../core/errors.js';
 import type { Revision } from '../../core/store/revision.js';
@@ -10,7 +11,7 @@ import { CHILD_ORDER } from '../../core/tree/child-order.js';
 import type { Node } from '../../core/tree/node.js';
 import { nodeAt } from '../../core/tree/path.js';
 import { toStrings } from '../../core/tree/property.js';
-import type { Projection } from './projection.js';
+import type { Projection } from '../../mounts/mask/projection.js';
 import type { StagedChange } from './sync-delta.js';
 
 /** Failures of the store itself, which speak of no content. */
@@ -41,13 +42,13 @@ export interface Attempt {
 
 /** `error` itself, if the clone may read it. Finding that out reads all that is hidden. */
 export async function screenRefusal(error: unknown, attempt: Attempt): Promise<unknown> {
-  if (error instanceof StoreError && hasCode(error, ...OF_THE_STORE)) return error;
+  if (!isRefusal(error) && hasCode(error, ...OF_THE_STORE)) return error;
   return (await mayReveal(error, attempt)) ? maskedRefusal(error, attempt) : error;
 }
 
-/** It has the code of `error`, and those of its paths that tell the clone nothing new. */
+/** It has the code of a store's `error`, and those of its paths that tell the clone nothing new. */
 export function maskedRefusal(error: unknown, attempt?: Attempt): StoreError {
-  const code = error instanceof StoreError ? error.code : ownCodeOf(error);
+  const code = error instanceof StoreError ? error.code : 'COMMIT_REFUSED';
   const named = error instanceof StoreError ? (error.paths ?? [error.path ?? []].flat()) : [];
   const paths = attempt ? named.filter((path) => mayName(path, attempt)) : [];
   const place = paths.length > 0 ? ` at ${paths.slice(0, 10).join(' and ')}` : '';
@@ -112,13 +113,6 @@ function* hiddenTexts(node: Node, view: Projection): Iterable<string> {
     if (below.hides(state as Node)) yield name;
     yield* hiddenTexts(state as Node, below);
   }
-}
-
-/** Callers match on a hook's own code, which is a constant of its program. */
-function ownCodeOf(error: unknown): ErrorCode {
-  const { code } = Object(error) as { code?: unknown };
-  const isConstant = typeof code === 'string' && /^[A-Z][A-Z_]*$/.test(code);
-  return isConstant ? (code as ErrorCode) : 'ACCESS_DENIED';
 }
 
 /** A node with a masked value may be named because of that value, unless the clone changed it. */

@@ -13,7 +13,7 @@ import { baseName, nodeAt, normalizePath } from '../../core/tree/path.js';
 import { toStrings, type Property } from '../../core/tree/property.js';
 import { SYNC_ID } from '../../mounts/sync-point.js';
 import { maskedRefusal, screenRefusal } from './promote-refusal.js';
-import { projectionOf } from './projection.js';
+import { projectionOf } from './mask-key.js';
 import { baseOf, type Base } from './sync-base.js';
 import { listChanges, mergeInto, writeDelta } from './sync-delta.js';
 import type { Item, StagedChange } from './sync-delta.js';

@@ -13,7 +13,7 @@ import {
   type Promotion,
   type SyncPoint,
 } from '../../mounts/sync-point.js';
-import type { Projection } from './projection.js';
+import type { Projection } from '../../mounts/mask/projection.js';
 import { deepDelta, listChanges } from './sync-delta.js';
 import { itemKey, selectChanges, type Withholds } from './sync-select.js';
 import { formerKeys, keysOnlyIn } from './sync-stand-ins.js';

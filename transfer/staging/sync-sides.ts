@@ -8,7 +8,7 @@ import {
 import { hasCode, StoreError } from '../../core/errors.js';
 import { readCloneRecord, type CloneRecord } from '../../mounts/clone-record.js';
 import { loadConfig, type InstanceConfig } from '../../mounts/config/config.js';
-import { projectionOf } from './projection.js';
+import { projectionOf } from './mask-key.js';
 import type { Sides } from './sync-base.js';
 
 export interface SyncOptions extends ModuleOptions {

@@ -8,8 +8,8 @@ import { EMPTY_NODE, type Node } from '../../core/tree/node.js';
 import { toStrings, valuesOf, type Property } from '../../core/tree/property.js';
 import type { MaskRule } from '../../mounts/clone-record.js';
 import type { SyncPoint } from '../../mounts/sync-point.js';
-import { maskProperty } from './mask-values.js';
-import { namePattern, type Projection } from './projection.js';
+import { maskProperty } from '../../mounts/mask/mask-values.js';
+import { namePattern, type Projection } from '../../mounts/mask/projection.js';
 
 /** Shapes that no ordinary text has. */
 const MARKED =

@@ -7,8 +7,9 @@ import { applyDelta } from '../../../core/tree/delta.js';
 import { EMPTY_NODE, toNode } from '../../../core/tree/node.js';
 import { addMount, cloneInstance, sealInstance } from '../../../index.js';
 import { readCloneRecord } from '../../../mounts/clone-record.js';
+import { Projection } from '../../../mounts/mask/projection.js';
+import { projectionOf } from '../../../transfer/staging/mask-key.js';
 import { readMaskRules } from '../../../transfer/staging/mask-rules.js';
-import { Projection, projectionOf } from '../../../transfer/staging/projection.js';
 import { collect, refusal, useFolder } from '../../mounts/level/support.js';
 import { create, dump, rawText, rulesFile, using, write } from './clone-support.js';
 

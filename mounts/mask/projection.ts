@@ -10,8 +10,7 @@ import { editChildren, type ChildEdit } from '../../core/tree/page-edit.js';
 import { EMPTY_PAGE } from '../../core/tree/page.js';
 import { joinPath, splitPath } from '../../core/tree/path.js';
 import { createProperty, type Property } from '../../core/tree/property.js';
-import type { CloneRecord, Filters, MaskRule } from '../../mounts/clone-record.js';
-import { readKeyFile } from './mask-key.js';
+import type { Filters, MaskRule } from '../clone-record.js';
 import { maskProperty } from './mask-values.js';
 
 /** Kept above included paths, and masked only by a rule that spells them out. */
@@ -38,12 +37,6 @@ export function namePattern(globs: readonly string[]): PathPattern {
     [],
     globs.map((glob) => `/${glob}`),
   );
-}
-
-/** At the root. For a full clone it `isIdentity`. */
-export async function projectionOf(record: CloneRecord): Promise<Projection> {
-  const key = record.maskKey === undefined ? undefined : await readKeyFile(record.maskKey);
-  return Projection.of(record, { key });
 }
 
 /** The projection at one path. Every method that takes a node takes the source's at that path. */

@@ -3,7 +3,7 @@ import { createHmac } from 'node:crypto';
 import { messageOf, StoreError } from '../../core/errors.js';
 import type { PropertyType, ValueInput } from '../../core/tree/property-state.js';
 import { createProperty, toStrings, type Property } from '../../core/tree/property.js';
-import type { MaskRule } from '../../mounts/clone-record.js';
+import type { MaskRule } from '../clone-record.js';
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;
 const EMAIL = /^[^\s@]+@[^\s@]+$/;

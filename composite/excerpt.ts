@@ -1,0 +1,35 @@
+/** An excerpt is a store with just what one mount shows of a release. For that mount it serves as well. */
+import type { EngineNodeStore } from '../core/store/engine-node-store.js';
+import type { NodeState } from '../core/tree/node-state.js';
+import { toNode, type Node } from '../core/tree/node.js';
+import { isWithin, nodeAt } from '../core/tree/path.js';
+import { MountTable } from '../mounts/mount-table.js';
+import type { LayoutRecord, MountRecord } from './layout.js';
+
+/** Its last commit's info has this, as `excerptOf`. */
+export type Origin = Pick<MountRecord, 'hash' | 'paths' | 'pathsSupportingFragments'>;
+
+export function originOf({ hash, paths, pathsSupportingFragments }: MountRecord): Origin {
+  return { hash, paths, pathsSupportingFragments };
+}
+
+export function isExcerptFor({ engine }: EngineNodeStore, record: MountRecord): boolean {
+  const origin = engine.head.info.info.excerptOf as Origin | undefined;
+  return (
+    origin?.hash === record.hash &&
+    record.paths.every((path) => origin.paths.some((top) => isWithin(path, top))) &&
+    record.pathsSupportingFragments.every((each) => origin.pathsSupportingFragments.includes(each))
+  );
+}
+
+/** The subtrees that a mount takes from its release's `root`, by path. */
+export function shownBy(
+  { mounts, fragments }: LayoutRecord,
+  { name, paths }: MountRecord,
+  root: NodeState,
+): Map<string, Node> {
+  const table = new MountTable(mounts);
+  const places = [...paths, ...fragments.filter((path) => table.getMount(path).name === name)];
+  const nodes = places.map((path) => [path, nodeAt<Node>(toNode(root), path)] as const);
+  return new Map(nodes.filter(([, node]) => node.exists()));
+}

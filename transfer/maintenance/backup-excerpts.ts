@@ -1,0 +1,104 @@
+/**
+ * The releases in the backup of a partial or masked clone. The rest of a release's tree, its history
+ * and its other binaries may be what the clone hides, so only what each mount shows is copied.
+ */
+import { createHash } from 'node:crypto';
+import { rename } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { discard, makeDirectory, syncDirectory } from '../../blobs/durable-files.js';
+import { FileDataStore } from '../../blobs/file-data-store.js';
+import type { Parts } from '../../composite/container.js';
+import { releaseGone } from '../../composite/earlier-releases.js';
+import { originOf, shownBy, type Origin } from '../../composite/excerpt.js';
+import { Graft } from '../../composite/graft.js';
+import { parseLayout } from '../../composite/layout.js';
+import { takeBack, type Undo } from '../../composite/open-mounts.js';
+import { openRecorded } from '../../composite/recorded-mounts.js';
+import { serializeOptions } from '../../core/commit/commit-info.js';
+import { Engine } from '../../core/store/engine.js';
+import { rangeOf, RECORD } from '../../core/store/keys.js';
+import type { Revision } from '../../core/store/revision.js';
+import type { Root } from '../../core/store/root.js';
+import { NO_CHANGE } from '../../core/tree/delta.js';
+import { EMPTY_NODE } from '../../core/tree/node.js';
+import { findConfigFile } from '../../mounts/config/config.js';
+import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
+import { writeConfig } from '../../mounts/config/write-config.js';
+import { LevelStorage } from '../../mounts/level/level-storage.js';
+import { sealStore } from '../../mounts/level/seal.js';
+import { Projection } from '../../mounts/mask/projection.js';
+import { buildStore } from '../staging/clone-store.js';
+import type { Copied } from './backup-copy.js';
+import { SCANNING } from './check.js';
+
+/** Gives the mounts of `head`, each with the name of its excerpt in `folder` as its source. */
+export async function copyExcerpts(
+  config: InstanceConfig,
+  head: Revision,
+  parts: Parts,
+  folder: string,
+  copied: Copied,
+): Promise<MountConfig[]> {
+  const layout = parseLayout(head.mounts);
+  const records = layout.mounts.filter(({ source }) => source !== undefined);
+  const undo: Undo = [];
+  try {
+    const found = await openRecorded(config, records, parts, SCANNING.cacheBytes, undo);
+    if (found.lacking.length > 0) throw releaseGone(found.lacking[0]);
+    const mounts: MountConfig[] = [];
+    for (const [index, record] of records.entries()) {
+      const origin = originOf(record);
+      const name = createHash('sha256').update(JSON.stringify(origin)).digest('hex').slice(0, 16);
+      mounts.push({ ...found.config.mounts[index], source: name });
+      if (await findConfigFile(join(folder, name))) continue;
+      const root = found.mounts[index].recorded!.root as Root;
+      const graft = new Graft();
+      for (const [path, node] of shownBy(layout, record, root)) graft.add(path, record.name, node);
+      const tree = { id: record.revision, root: graft.over(EMPTY_NODE), indexes: root.indexes };
+      await writeExcerpt(join(folder, name), tree, origin, copied);
+    }
+    return mounts;
+  } finally {
+    await takeBack(undo);
+  }
+}
+
+/** It is built under another name, so that half of one can never pass for a whole one. */
+async function writeExcerpt(
+  target: string,
+  tree: Pick<Revision, 'id' | 'root' | 'indexes'>,
+  excerptOf: Origin,
+  copied: Copied,
+): Promise<void> {
+  const dir = `${target}.old`;
+  await discard(dir);
+  await makeDirectory(join(dir, 'blobs'));
+  await buildStore(tree, dir, Projection.of({}), '', () => undefined);
+  const blobs = new FileDataStore(join(dir, 'blobs'));
+  const storage = await LevelStorage.open(join(dir, 'nodes'));
+  const engine = await Engine.open({ storage, blobs });
+  try {
+    const options = serializeOptions({ message: 'Stand for a release', info: { excerptOf } });
+    await engine.commit(() => ({
+      delta: NO_CHANGE,
+      options,
+      date: Date.now(),
+      moves: [],
+      mounts: '',
+    }));
+    for await (const [, value] of storage.scan(rangeOf(RECORD))) {
+      copied.records++;
+      copied.bytes += value.length;
+    }
+    for await (const { length } of blobs.list()) {
+      copied.binaries++;
+      copied.bytes += length;
+    }
+  } finally {
+    await engine.close();
+  }
+  await writeConfig(dir);
+  await sealStore(join(dir, 'nodes'));
+  await rename(dir, target);
+  await syncDirectory(dirname(target));
+}
