@@ -100,7 +100,10 @@ describe('cns and mount checks', function () {
 
   it('refreshes a clone across content that moved into a release', async () => {
     await ok('init empty');
-    await site('moved', 'empty');
+    await ok('init moved');
+    const added = await cns('-C moved mount add code empty --paths /apps');
+    expect(added.status).to.equal(0);
+    expect(added.stderr).to.include('shows nothing at "/apps"');
     await ok('-C moved index add jcr:uuid --unique');
     await ok('-C moved set /content jcr:uuid=lib');
     for (const clone of ['follower', 'keeper']) await ok(`clone moved ${clone}`);

@@ -44,7 +44,10 @@ describe('the mounts that commands show and keep', () => {
     expect(read.stdout.trim()).to.equal('v1');
     expect(read.stderr).to.match(/shows \S+v1 .* asks for \S+v2 /);
     await ok('-C edited backup edited-backup');
-    for (const flags of ['', '--detach']) await cns(`clone edited edited-clone${flags} ${flags}`);
+    for (const flag of ['', '--detach']) {
+      const cloned = await cns(`clone edited edited-clone${flag} ${flag}`);
+      expect(cloned.stderr).to.match(/shows \S+v1 .* asks for \S+v2 /);
+    }
     for (const dir of ['edited-backup', 'edited-clone', 'edited-clone--detach']) {
       await cns(`-C ${dir} set /content title=Second`);
       expect(await shown(dir), dir).to.equal('v1');

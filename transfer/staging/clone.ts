@@ -2,6 +2,7 @@
 import { mkdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { writeFailure } from '../../blobs/durable-files.js';
+import { unappliedMounts } from '../../composite/mount-warnings.js';
 import { isSealedInstance } from '../../composite/own-store.js';
 import { loadCommittedConfig } from '../../composite/pending-config.js';
 import { quote, StoreError } from '../../core/errors.js';
@@ -16,7 +17,7 @@ import {
 } from '../../mounts/clone-record.js';
 import type { CloneRecord } from '../../mounts/clone-record.js';
 import { partsOf } from '../../mounts/config/blobs.js';
-import { schemeOf } from '../../mounts/config/config.js';
+import { loadConfig, schemeOf } from '../../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
 import { writeConfig } from '../../mounts/config/write-config.js';
 import { chooseMounts } from './clone-mounts.js';
@@ -80,7 +81,8 @@ async function clone(
   asked: CloneSettings,
   { at: name, modules }: CloneOptions,
 ): Promise<CloneResult> {
-  const warnings: string[] = [];
+  const warnings =
+    name === undefined ? await unappliedMounts(await loadConfig(config.dir), config.mounts) : [];
   const settings = { ...asked, expires: await expiryUnder(config.dir, asked, warnings) };
   const { at, mounts } =
     name === undefined
