@@ -23,6 +23,7 @@ import {
   type SwapOptions,
 } from './live-mounts.js';
 import { releaseGone } from './earlier-releases.js';
+import { keptReleases } from './kept-releases.js';
 import { parseLayout } from './layout.js';
 import { changedMounts, emptyPaths, unappliedMounts, unopenedMount } from './mount-warnings.js';
 import { checkMounts, openEarlierRelease, openMounts, takeBack, type Undo } from './open-mounts.js';
@@ -142,7 +143,11 @@ export async function assemble(
         customChecks: isVisit && keepsRecord ? [] : parts.checks,
         openSource: (dir) => openEarlierRelease(dir, parts, cacheBytes),
       },
-      { insists: whenLocked !== undefined, confinement: await Confinement.of(config.dir) },
+      {
+        insists: whenLocked !== undefined,
+        confinement: await Confinement.of(config.dir),
+        copies: () => keptReleases(config.dir),
+      },
     );
     const live = new LiveMounts(store, chosen.config, parts, bound, { cacheBytes, keepsUnset });
 
@@ -150,9 +155,10 @@ export async function assemble(
     let closed: Promise<void> | undefined;
     const shutDown = async (): Promise<void> => {
       const idle = live.close();
-      await store.close().finally(() => idle);
+      await store.shutDown().finally(() => idle);
     };
-    const close = (): Promise<void> => (closed ??= shutDown().finally(parts.dispose));
+    const close = (): Promise<void> =>
+      store.engine.callbacks.waitFor((closed ??= shutDown().finally(parts.dispose)));
     undo.splice(0, undo.length, close);
     const warnings = [...chosen.warnings];
     if (hasRecord(head)) warnings.push(...changedMounts(head.mounts, engine.head.mounts, about));

@@ -81,11 +81,13 @@ export class CompositeNodeStore extends EngineNodeStore {
     global: EngineNodeStore,
     { hooks, customChecks, openSource }: CompositeOptions,
     private readonly confinement: Confinement | undefined,
+    copies?: () => Promise<string[]>,
   ) {
     super(global.engine, toHookList(hooks));
     this.checker = new Checker(customChecks);
     this.earlier = new EarlierReleases(
       openSource && (async (source) => plainStore(await openSource(source), source)),
+      copies,
     );
   }
 
@@ -102,7 +104,14 @@ export class CompositeNodeStore extends EngineNodeStore {
   /** @internal */
   static async openOn(
     options: CompositeOptions,
-    { insists, confinement }: Pick<RemountOptions, 'insists'> & { confinement?: Confinement },
+    {
+      insists,
+      confinement,
+      copies,
+    }: Pick<RemountOptions, 'insists'> & {
+      confinement?: Confinement;
+      copies?: () => Promise<string[]>;
+    },
   ): Promise<CompositeNodeStore> {
     const global = plainStore(options?.global, 'The global store');
     checkOptions('CompositeNodeStore.open', options, [
@@ -122,7 +131,7 @@ export class CompositeNodeStore extends EngineNodeStore {
     }
     const table = new MountTable(mounts);
     const releases = releasesOf(mounts, global);
-    const composite = new CompositeNodeStore(global, options, confinement);
+    const composite = new CompositeNodeStore(global, options, confinement, copies);
     const { engine } = global;
     engine.checkOpen();
     if (engine.readOnly) composite.layout = composite.arrange(table, releases, engine.head, checks);
@@ -179,8 +188,9 @@ export class CompositeNodeStore extends EngineNodeStore {
     return blob && this.confinement && !(await findBlob(this, blob.id)) ? null : blob;
   }
 
-  override close(): Promise<void> {
-    return (this.closing ??= super.close().finally(() => this.closeMounts()));
+  /** @internal */
+  override shutDown(): Promise<void> {
+    return (this.closing ??= super.shutDown().finally(() => this.closeMounts()));
   }
 
   /**
@@ -248,6 +258,11 @@ export class CompositeNodeStore extends EngineNodeStore {
   private checkAgreement(revision: Revision): void {
     const layout = this.layoutOf(revision);
     if (this.engine.shared && !agrees(layout, revision)) throw disagreement(layout, revision);
+  }
+
+  /** @internal Whether this member refuses commits, since its cluster has other mounts. */
+  get isApart(): boolean {
+    return this.engine.shared !== undefined && this.hasWarned;
   }
 
   /** Once, each time that the member comes to differ from its cluster. */

@@ -2,7 +2,7 @@
 import { hasCode, messageOf, quote, StoreError } from '../core/errors.js';
 import type { EngineNodeStore } from '../core/store/engine-node-store.js';
 import { MemoryNodeStore } from '../core/store/memory-node-store.js';
-import { isExcerptFor } from './excerpt.js';
+import { isExcerptFor, servesAs } from './excerpt.js';
 import { GoneNode } from './gone-release.js';
 import type { MountRecord, Release } from './layout.js';
 
@@ -21,7 +21,11 @@ export class EarlierReleases {
   private readonly holds = new Set<readonly string[]>();
   private isClosed = false;
 
-  constructor(private readonly openSource?: (source: string) => Promise<EngineNodeStore>) {}
+  constructor(
+    private readonly openSource?: (source: string) => Promise<EngineNodeStore>,
+    /** Where else to look for a release that has left its recorded place. */
+    private readonly copies?: () => Promise<string[]>,
+  ) {}
 
   /**
    * The releases of one revision's mounts. `mounted` are the stores in use now.
@@ -91,18 +95,22 @@ export class EarlierReleases {
   }
 
   private async load(record: MountRecord): Promise<Release> {
-    const { name, source, revision, hash } = record;
-    let store: EngineNodeStore | undefined;
-    try {
-      if (source === undefined || !this.openSource) throw expired(name, 'is no longer mounted');
-      store = await this.openSource(source);
-      const head = store.getRoot();
-      return { store, source, root: head.hash === hash ? head : await store.getRootAt(revision) };
-    } catch (error) {
-      await store?.close();
-      if (source === undefined || !hasCode(error, ...GONE)) throw error;
-      throw expired(name, `is no longer in ${source} (${messageOf(error)})`);
+    const { name, source, revision } = record;
+    if (source === undefined || !this.openSource) throw expired(name, 'is no longer mounted');
+    let missing: unknown;
+    for (const dir of [source, ...((await this.copies?.()) ?? [])]) {
+      let store: EngineNodeStore | undefined;
+      try {
+        store = await this.openSource(dir);
+        const root = servesAs(store, record) ? store.getRoot() : await store.getRootAt(revision);
+        return { store, source, root };
+      } catch (error) {
+        await store?.close();
+        if (!hasCode(error, ...GONE)) throw error;
+        missing ??= error;
+      }
     }
+    throw expired(name, `is no longer in ${source} (${messageOf(missing)})`);
   }
 
   private async trim(size: number): Promise<void> {

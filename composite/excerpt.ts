@@ -13,6 +13,11 @@ export function originOf({ hash, paths, pathsSupportingFragments }: MountRecord)
   return { hash, paths, pathsSupportingFragments };
 }
 
+/** Whether the store's head is the recorded release, or an excerpt of it that suits the mount. */
+export function servesAs(store: EngineNodeStore, record: MountRecord): boolean {
+  return store.getRoot().hash === record.hash || isExcerptFor(store, record);
+}
+
 export function isExcerptFor({ engine }: EngineNodeStore, record: MountRecord): boolean {
   const origin = engine.head.info.info.excerptOf as Origin | undefined;
   return (

@@ -9,8 +9,9 @@ import { spellingOf, type InstanceConfig, type MountConfig } from '../mounts/con
 import type { MountOptions } from './composite-node-store.js';
 import type { Parts } from './container.js';
 import { GONE, releaseGone } from './earlier-releases.js';
-import { isExcerptFor } from './excerpt.js';
+import { servesAs } from './excerpt.js';
 import { GoneNode } from './gone-release.js';
+import { keptReleases } from './kept-releases.js';
 import { parseLayout, type MountRecord } from './layout.js';
 import { blaming, openEarlierRelease, type Undo } from './open-mounts.js';
 
@@ -41,9 +42,9 @@ class ReleaseFinder {
     const named = mounts.find(({ name }) => name === record.name);
     const same = named && (await this.equalIn(named.source, record));
     if (same) return same;
-    for (const { source } of [record, ...mounts]) {
-      if (source === undefined) continue;
-      const found = (await this.equalIn(source, record)) ?? (await this.earlierIn(source, record));
+    const places = [record, ...mounts].flatMap(({ source }) => source ?? []);
+    for (const dir of [...places, ...(await keptReleases(this.config.dir))]) {
+      const found = (await this.equalIn(dir, record)) ?? (await this.earlierIn(dir, record));
       if (found) return found;
     }
     return undefined;
@@ -51,11 +52,7 @@ class ReleaseFinder {
 
   async equalIn(dir: string, record: MountRecord): Promise<Found | undefined> {
     const store = await this.open(dir);
-    if (store === undefined) return undefined;
-    const root = store.getRoot();
-    return root.hash === record.hash || isExcerptFor(store, record)
-      ? { dir, store, root }
-      : undefined;
+    return store && servesAs(store, record) ? { dir, store, root: store.getRoot() } : undefined;
   }
 
   async close(kept: readonly unknown[] = []): Promise<void> {

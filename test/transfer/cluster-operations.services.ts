@@ -196,6 +196,11 @@ describe('operations on a cluster', function () {
     await fresh!.save(revision);
   });
 
+  async function healthOf(instance) {
+    const server = await cns.serve(instance, { port: 0 });
+    return (await fetch(`${server.url}/healthz`).finally(() => server.close())).status;
+  }
+
   it('rolls a swap through the members, and never flips back unasked', async () => {
     for (const name of ['v1', 'v1b', 'v2', 'v2b']) await release(name, name.slice(0, 2));
     const a = await member('a', 'v1');
@@ -206,6 +211,7 @@ describe('operations on a cluster', function () {
 
     const swapped = await a.swapMount('libs', at('v2'));
     expect(await codeOf(set(b, 'x', '2'))).to.equal('MOUNTS_DIFFER');
+    expect([await healthOf(a), await healthOf(b)]).to.deep.equal([200, 503]);
     expect((await b.reload()).committed).to.equal(false);
     await b.close();
     b = await open('b');

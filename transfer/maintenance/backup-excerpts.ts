@@ -1,6 +1,7 @@
 /**
- * The releases in the backup of a partial or masked clone. The rest of a release's tree, its history
- * and its other binaries may be what the clone hides, so only what each mount shows is copied.
+ * Copies just what mounts show of their releases. That is all that a checkpoint needs, and all that
+ * the backup of a partial or masked clone may have: the rest of a release's tree, its history and
+ * its other binaries may be what the clone hides.
  */
 import { createHash } from 'node:crypto';
 import { rename } from 'node:fs/promises';
@@ -8,10 +9,9 @@ import { dirname, join } from 'node:path';
 import { discard, makeDirectory, syncDirectory } from '../../blobs/durable-files.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
 import type { Parts } from '../../composite/container.js';
-import { releaseGone } from '../../composite/earlier-releases.js';
 import { originOf, shownBy, type Origin } from '../../composite/excerpt.js';
 import { Graft } from '../../composite/graft.js';
-import { parseLayout } from '../../composite/layout.js';
+import type { LayoutRecord, MountRecord } from '../../composite/layout.js';
 import { takeBack, type Undo } from '../../composite/open-mounts.js';
 import { openRecorded } from '../../composite/recorded-mounts.js';
 import { serializeOptions } from '../../core/commit/commit-info.js';
@@ -31,33 +31,40 @@ import { buildStore } from '../staging/clone-store.js';
 import type { Copied } from './backup-copy.js';
 import { SCANNING } from './check.js';
 
-/** Gives the mounts of `head`, each with the name of its excerpt in `folder` as its source. */
+/**
+ * Gives the `records` of a layout as mounts, each with the name of its excerpt in `folder` as its
+ * source. Those whose release is gone are `lacking` instead.
+ */
 export async function copyExcerpts(
   config: InstanceConfig,
-  head: Revision,
+  layout: LayoutRecord,
+  records: readonly MountRecord[],
   parts: Parts,
   folder: string,
   copied: Copied,
-): Promise<MountConfig[]> {
-  const layout = parseLayout(head.mounts);
-  const records = layout.mounts.filter(({ source }) => source !== undefined);
+): Promise<{ mounts: MountConfig[]; lacking: MountRecord[] }> {
   const undo: Undo = [];
   try {
     const found = await openRecorded(config, records, parts, SCANNING.cacheBytes, undo);
-    if (found.lacking.length > 0) throw releaseGone(found.lacking[0]);
+    const lacking: MountRecord[] = [];
     const mounts: MountConfig[] = [];
     for (const [index, record] of records.entries()) {
       const origin = originOf(record);
       const name = createHash('sha256').update(JSON.stringify(origin)).digest('hex').slice(0, 16);
+      const isCopied = (await findConfigFile(join(folder, name))) !== undefined;
+      if (!isCopied && found.lacking.includes(record)) {
+        lacking.push(record);
+        continue;
+      }
       mounts.push({ ...found.config.mounts[index], source: name });
-      if (await findConfigFile(join(folder, name))) continue;
+      if (isCopied) continue;
       const root = found.mounts[index].recorded!.root as Root;
       const graft = new Graft();
       for (const [path, node] of shownBy(layout, record, root)) graft.add(path, record.name, node);
       const tree = { id: record.revision, root: graft.over(EMPTY_NODE), indexes: root.indexes };
       await writeExcerpt(join(folder, name), tree, origin, copied);
     }
-    return mounts;
+    return { mounts, lacking };
   } finally {
     await takeBack(undo);
   }

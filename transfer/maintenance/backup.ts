@@ -2,16 +2,22 @@
 import { createHash } from 'node:crypto';
 import { readdir, rename } from 'node:fs/promises';
 import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { discard, ifExists, makeDirectory } from '../../blobs/durable-files.js';
 import { writeFailure, writeFileAtomically } from '../../blobs/durable-files.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
 import { resolveParts, type Parts } from '../../composite/container.js';
 import type { ModuleOptions } from '../../composite/instance.js';
+import { releaseGone } from '../../composite/earlier-releases.js';
+import { originOf } from '../../composite/excerpt.js';
+import { RELEASES } from '../../composite/kept-releases.js';
+import { parseLayout, type MountRecord } from '../../composite/layout.js';
 import { checkSource } from '../../composite/mount-sources.js';
 import { isSealedInstance, openOwnStore } from '../../composite/own-store.js';
 import { loadCommittedConfig } from '../../composite/pending-config.js';
 import { checkOptions } from '../../core/options.js';
 import { Engine } from '../../core/store/engine.js';
+import type { Revision } from '../../core/store/revision.js';
 import { filtersOver } from '../../mounts/clone-record.js';
 import { findConfigFile } from '../../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
@@ -26,7 +32,6 @@ import { refuseIfPinned, sweepUnfinished, writeBackupRecord } from './backup-tar
 import type { TreeCheck } from './check-trees.js';
 import { SCANNING } from './check.js';
 
-const RELEASES = 'releases';
 const MAX_ATTEMPTS = 5;
 /** A run that is killed holds up collection for no longer than this. */
 const PIN_MS = 60 * 60 * 1000;
@@ -107,6 +112,7 @@ class Backup {
     for (const folder of [dir, join(dir, 'blobs')]) await sweepUnfinished(folder);
     return this.gathering(config, dir, copy, async (source, kept) => {
       const mounts = await this.copyReleases(config, source, dir);
+      const needed = [...mounts, ...(await this.copyCheckpointed(config, source, dir))];
       await copy.copyRecords(source, kept);
       const key = await source.blobs.referenceKey();
       if (key) await writeFileAtomically(join(dir, 'blobs', 'reference.key'), key, { mode: 0o600 });
@@ -119,8 +125,8 @@ class Backup {
 
       await copy.prune(kept);
       for (const name of (await ifExists(readdir(join(dir, RELEASES)))) ?? []) {
-        const isMounted = mounts.some((mount) => mount.source === `./${RELEASES}/${name}`);
-        if (!isMounted) await discardRelease(join(dir, RELEASES, name));
+        const isNeeded = needed.some((mount) => mount.source === `./${RELEASES}/${name}`);
+        if (!isNeeded) await discardRelease(join(dir, RELEASES, name));
       }
       return source.head.id;
     });
@@ -171,14 +177,9 @@ class Backup {
     dir: string,
   ): Promise<MountConfig[]> {
     if (config.mounts.length > 0 && (await filtersOver(config.dir)).length > 0) {
-      const excerpts = await copyExcerpts(
-        config,
-        head,
-        this.parts,
-        join(dir, RELEASES),
-        this.copied,
-      );
-      return excerpts.map((mount) => ({ ...mount, source: `./${RELEASES}/${mount.source}` }));
+      const { mounts, lacking } = await this.copyExcerpts(config, head, dir);
+      if (lacking.length > 0) throw releaseGone(lacking[0]);
+      return mounts;
     }
     const mounts: MountConfig[] = [];
     for (const mount of config.mounts) {
@@ -192,6 +193,45 @@ class Backup {
       mounts.push({ ...mount, source });
     }
     return mounts;
+  }
+
+  /** The releases that only checkpoints show. One that is gone already cannot be saved. */
+  private async copyCheckpointed(
+    config: InstanceConfig,
+    source: Engine,
+    dir: string,
+  ): Promise<MountConfig[]> {
+    const excerpts: MountConfig[] = [];
+    const seen = new Set([source.head.mounts]);
+    const copied = parseLayout(source.head.mounts).mounts;
+    for (const id of source.checkpoints.revisions()) {
+      const revision = await source.revision(id);
+      if (seen.has(revision.mounts)) continue;
+      seen.add(revision.mounts);
+      excerpts.push(...(await this.copyExcerpts(config, revision, dir, copied)).mounts);
+    }
+    return excerpts;
+  }
+
+  private async copyExcerpts(
+    config: InstanceConfig,
+    revision: Revision,
+    dir: string,
+    except: readonly MountRecord[] = [],
+  ): Promise<{ mounts: MountConfig[]; lacking: MountRecord[] }> {
+    const layout = parseLayout(revision.mounts);
+    const records = layout.mounts.filter(
+      (record) =>
+        record.source !== undefined &&
+        !except.some((other) => isDeepStrictEqual(originOf(other), originOf(record))),
+    );
+    const folder = join(dir, RELEASES);
+    const found = await copyExcerpts(config, layout, records, this.parts, folder, this.copied);
+    const mounts = found.mounts.map((each) => ({
+      ...each,
+      source: `./${RELEASES}/${each.source}`,
+    }));
+    return { ...found, mounts };
   }
 
   private async reading<T>(config: InstanceConfig, use: (on: Engine) => Promise<T>): Promise<T> {

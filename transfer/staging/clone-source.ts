@@ -5,12 +5,11 @@ import type { ModuleOptions } from '../../composite/instance.js';
 import { parseLayout } from '../../composite/layout.js';
 import { takeBack, type Undo } from '../../composite/open-mounts.js';
 import { isSealedInstance, openOwnStore } from '../../composite/own-store.js';
-import { openRecorded, type RecordedMounts } from '../../composite/recorded-mounts.js';
+import { openRecorded } from '../../composite/recorded-mounts.js';
 import { hasCode, quote, StoreError } from '../../core/errors.js';
 import type { Engine } from '../../core/store/engine.js';
 import type { Revision } from '../../core/store/revision.js';
 import { loadConfig, type InstanceConfig, type MountConfig } from '../../mounts/config/config.js';
-import { mountedRevisions } from '../maintenance/gc-mount-pins.js';
 
 /** Each record is read once, so a larger cache would gain nothing. */
 export const CACHE_BYTES = 32 * 1024 * 1024;
@@ -41,7 +40,7 @@ export async function readSource<T>(
       if (at === undefined)
         return await use({ engine, revision: engine.head, mounts: config.mounts, parts });
       const revision = await engine.revision(engine.checkpoints.get(at)?.revision ?? at);
-      const mounts = await mountsAt(config, engine, revision, parts);
+      const mounts = await mountsAt(config, revision, parts);
       return await use({ engine, revision, mounts, parts });
     } finally {
       await store.close();
@@ -57,25 +56,13 @@ export async function readSource<T>(
  */
 async function mountsAt(
   config: InstanceConfig,
-  engine: Engine,
   revision: Revision,
   parts: Parts,
 ): Promise<readonly MountConfig[]> {
   const records = parseLayout(revision.mounts).mounts.filter(({ source }) => source !== undefined);
   const undo: Undo = [];
-  const findAmong = (mounts: readonly MountConfig[]): Promise<RecordedMounts> =>
-    openRecorded({ ...config, mounts }, records, parts, CACHE_BYTES, undo);
   try {
-    let found = await findAmong(config.mounts);
-    if (found.lacking.length === 0) return found.config.mounts;
-    // The copy may have been swapped out since, and then only history knows its place.
-    const places = [...(await mountedRevisions(engine))];
-    const copies = found.lacking.flatMap((record) =>
-      places.flatMap(([source, shown]) =>
-        shown.has(record.revision) ? { ...record, source } : [],
-      ),
-    );
-    found = await findAmong([...config.mounts, ...copies]);
+    const found = await openRecorded(config, records, parts, CACHE_BYTES, undo);
     for (const record of found.lacking) {
       const source = await loadMountSource({ ...record, source: record.source! });
       if (await isSealedInstance(source)) throw releaseGone(record);

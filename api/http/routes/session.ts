@@ -11,6 +11,7 @@ const OUTAGES = {
   storage:
     'A write failed, and the store has not yet recovered. Check the disk and its free space.',
   cluster: "This member cannot follow its cluster. Check the cluster's database.",
+  mounts: 'This member refuses commits, since its cluster has other mounts. Give it the same.',
 };
 
 export const sessionRoutes = [
@@ -23,7 +24,8 @@ export const sessionRoutes = [
     handle({ instance }) {
       const { engine } = instance.store;
       engine.checkOpen();
-      if (engine.outage) throw new StoreError('STORE_UNAVAILABLE', OUTAGES[engine.outage]);
+      const outage = engine.outage ?? (instance.store.isApart ? 'mounts' : undefined);
+      if (outage) throw new StoreError('STORE_UNAVAILABLE', OUTAGES[outage]);
       return { status: 'ok' };
     },
   }),

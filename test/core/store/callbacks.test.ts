@@ -154,6 +154,15 @@ describe('a callback that keeps a call waiting', () => {
     await Promise.allSettled(both);
   });
 
+  for (const closed of ['store', 'instance']) {
+    it(`fails if it waits for the ${closed} to close, which it then does`, async () => {
+      const outer = store.update(() => ({ store, instance })[closed].close());
+      expect(await after(59, outer)).to.equal('INVALID_STATE');
+      await instance.close();
+      await rejectsCode(() => add('late'), 'STORE_CLOSED');
+    });
+  }
+
   it('is never cut short itself, and holds up others for less than the limit', async () => {
     let release;
     const slow = store.update(async (root) => {

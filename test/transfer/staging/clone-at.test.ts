@@ -38,6 +38,21 @@ describe('a clone of an earlier revision', function () {
     }
   });
 
+  it("finds a checkpoint's release in a backup that was made after a swap", async () => {
+    const id = await checkpointOnV1();
+    await swap('prod', 'v2');
+    await backupInstance(at('prod'), at('backup'));
+    for (const dir of ['prod', 'v1', 'v2']) fs.rmSync(at(dir), { recursive: true });
+    await backupInstance(at('backup'), at('recovered'));
+    fs.rmSync(at('backup'), { recursive: true });
+
+    await cloneInstance(at('recovered'), at('staging'), { at: id });
+    expect(await tree('staging')).to.deep.equal({ apps: { version: 'v1' } });
+    await using('recovered', async ({ store }) => {
+      expect((await store.retrieve(id)).getChildNode('apps').getString('version')).to.equal('v1');
+    });
+  });
+
   it('is refused if another release has taken the place of the one that it showed', async () => {
     const id = await checkpointOnV1();
     await swap('prod', 'v2');
