@@ -4,13 +4,17 @@ import type { NodeState } from '../core/tree/node-state.js';
 import { toNode, type Node } from '../core/tree/node.js';
 import { isWithin, nodeAt } from '../core/tree/path.js';
 import { MountTable } from '../mounts/mount-table.js';
-import type { LayoutRecord, MountRecord } from './layout.js';
+import {
+  identityOf,
+  originIn,
+  type LayoutRecord,
+  type MountRecord,
+  type Origin,
+} from './layout.js';
 
-/** Its last commit's info has this, as `excerptOf`. */
-export type Origin = Pick<MountRecord, 'hash' | 'paths' | 'pathsSupportingFragments'>;
-
-export function originOf({ hash, paths, pathsSupportingFragments }: MountRecord): Origin {
-  return { hash, paths, pathsSupportingFragments };
+export function originOf(record: MountRecord): Origin {
+  const { paths, pathsSupportingFragments } = record;
+  return { hash: identityOf(record), paths, pathsSupportingFragments };
 }
 
 /** Whether the store's head is the recorded release, or an excerpt of it that suits the mount. */
@@ -18,10 +22,10 @@ export function servesAs(store: EngineNodeStore, record: MountRecord): boolean {
   return store.getRoot().hash === record.hash || isExcerptFor(store, record);
 }
 
-export function isExcerptFor({ engine }: EngineNodeStore, record: MountRecord): boolean {
-  const origin = engine.head.info.info.excerptOf as Origin | undefined;
+export function isExcerptFor(store: EngineNodeStore, record: MountRecord): boolean {
+  const origin = originIn(store);
   return (
-    origin?.hash === record.hash &&
+    origin?.hash === identityOf(record) &&
     record.paths.every((path) => origin.paths.some((top) => isWithin(path, top))) &&
     record.pathsSupportingFragments.every((each) => origin.pathsSupportingFragments.includes(each))
   );

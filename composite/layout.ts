@@ -23,6 +23,20 @@ export interface MountRecord {
   readonly source?: string;
   readonly revision: string;
   readonly hash: string;
+  /** If the store is an excerpt: the hash of the release that it stands for. */
+  readonly excerptOf?: string;
+}
+
+/** What an excerpt's last commit has in its info, as `excerptOf`. */
+export type Origin = Pick<MountRecord, 'hash' | 'paths' | 'pathsSupportingFragments'>;
+
+export function originIn({ engine }: EngineNodeStore): Origin | undefined {
+  return engine.head.info.info.excerptOf as Origin | undefined;
+}
+
+/** Names the release wherever it lies, and whether whole or as an excerpt. */
+export function identityOf({ excerptOf, hash }: MountRecord): string {
+  return excerptOf ?? hash;
 }
 
 export interface LayoutRecord {
@@ -106,7 +120,7 @@ export function recordLayout(
   tip: Revision,
 ): LayoutRecord {
   const mounts = table.mounts.map(({ name, paths, pathsSupportingFragments }, i) => {
-    const { source, root, record } = releases[i];
+    const { store, source, root, record } = releases[i];
     return (
       record ?? {
         name,
@@ -115,6 +129,7 @@ export function recordLayout(
         source,
         revision: root.revision,
         hash: root.hash,
+        excerptOf: originIn(store)?.hash,
       }
     );
   });

@@ -1,7 +1,7 @@
 /** Merges the source's changes of mounts into a clone's, by name. */
 import { isDeepStrictEqual } from 'node:util';
 import type { Edit } from '../../composite/config-edit.js';
-import { parseLayout } from '../../composite/layout.js';
+import { identityOf, parseLayout, type MountRecord } from '../../composite/layout.js';
 import type { Revision } from '../../core/store/revision.js';
 import {
   parseConfig,
@@ -23,9 +23,20 @@ export function changedMounts(before: Revision, after: Revision): string[] {
   return differing(mountsOf(before), mountsOf(after));
 }
 
-function differing(was: MountEdits, is: MountEdits): string[] {
+type Mounts = Map<string, MountRecord & MountConfig>;
+
+/** A release in another place, as after a recovery from a backup, is no change. */
+function areSame(a: MountRecord | undefined, b: MountRecord | undefined): boolean {
+  if (a === undefined || b === undefined) return a === b;
+  return (
+    (a.source === b.source || identityOf(a) === identityOf(b)) &&
+    isDeepStrictEqual([a.paths, a.pathsSupportingFragments], [b.paths, b.pathsSupportingFragments])
+  );
+}
+
+function differing(was: Mounts, is: Mounts): string[] {
   const names = new Set([...was.keys(), ...is.keys()]);
-  return [...names].filter((name) => !isDeepStrictEqual(was.get(name), is.get(name)));
+  return [...names].filter((name) => !areSame(was.get(name), is.get(name)));
 }
 
 /** With the clone's head as `base`, every mount becomes the source's. */
@@ -44,10 +55,15 @@ export function mergeMounts(
   }
   const edits = new Map<string, MountConfig | undefined>();
   const conflicts: StagingConflict[] = [];
-  for (const name of differing(before, theirs)) {
-    const [our, their] = [ours.get(name), theirs.get(name)];
-    if (isDeepStrictEqual(our, their)) continue;
-    if (!isDeepStrictEqual(our, before.get(name))) {
+  for (const name of new Set([...before.keys(), ...theirs.keys()])) {
+    const [was, our, their] = [before.get(name), ours.get(name), theirs.get(name)];
+    if (areSame(our, their)) {
+      // The place that the source has left may be deleted next.
+      if (was?.source !== their?.source && our?.source !== their?.source) edits.set(name, their);
+      continue;
+    }
+    if (areSame(was, their)) continue;
+    if (!areSame(our, was)) {
       conflicts.push({ type: 'mount', path: (our ?? their)!.paths[0] ?? '/', name });
       if (winner !== 'source') continue;
     }
@@ -86,10 +102,10 @@ async function hiddenMounts({ source, projection }: Sides, head: Revision): Prom
 }
 
 /** Without the stores that modules mounted, which no file can name. */
-function mountsOf({ mounts }: Revision): Map<string, MountConfig> {
-  const found = new Map<string, MountConfig>();
-  for (const { name, source, paths, pathsSupportingFragments } of parseLayout(mounts).mounts) {
-    if (source !== undefined) found.set(name, { name, source, paths, pathsSupportingFragments });
+function mountsOf({ mounts }: Revision): Mounts {
+  const found: Mounts = new Map();
+  for (const { source, ...record } of parseLayout(mounts).mounts) {
+    if (source !== undefined) found.set(record.name, { ...record, source });
   }
   return found;
 }
