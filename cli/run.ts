@@ -22,10 +22,9 @@ class Forwarded extends Error {
  * @param served is given by a server, for a command that was forwarded to it.
  */
 export async function run(argv: readonly string[], io: Io, served?: Served): Promise<number> {
-  const program = new Command('cns');
-  const context = new Context(io, program, served);
+  const { program, context } = createProgram(io, served);
   try {
-    await define(program, context)
+    await program
       .hook('preAction', async (_, command) => {
         expandHomePaths(command);
         if (!served)
@@ -64,8 +63,10 @@ async function prepare(command: Command, argv: readonly string[], context: Conte
   if (files.length > 0) context.modules = await (await import('./modules.js')).loadModules(files);
 }
 
-function define(program: Command, context: Context): Command {
-  const { stdout, stderr } = context.io;
+export function createProgram(io: Io, served?: Served): { program: Command; context: Context } {
+  const program = new Command('cns');
+  const context = new Context(io, program, served);
+  const { stdout, stderr } = io;
   program
     .description('A content tree made of read-only mounted releases and one writable store.')
     .version(packageVersion())
@@ -95,7 +96,7 @@ function define(program: Command, context: Context): Command {
       ) + '\n\nExit status: 0 done, 1 refused or failed, 2 wrong usage.',
     );
   for (const register of commands) register(program, context);
-  return program;
+  return { program, context };
 }
 
 function codeOf(error: unknown, { modules }: Context): string {
