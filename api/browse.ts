@@ -1,9 +1,9 @@
 /** Reading by path. Children come in the order of `:childOrder`, where a node has one. */
-import { quote, StoreError } from '../core/errors.js';
+import { quote, StoreError } from '../core/base/errors.js';
 import { CHILD_ORDER, orderedChildNames } from '../core/tree/child-order.js';
-import type { ChildNodeEntry, NodeReader, NodeState } from '../core/tree/node-state.js';
-import { baseName, joinPath, nodeAt, parentPath, splitPath } from '../core/tree/path.js';
-import type { PropertyState } from '../core/tree/property-state.js';
+import type { ChildNodeEntry, NodeReader, NodeState } from '../core/contracts/node-state.js';
+import { baseName, joinPath, nodeAt, parentPath, splitPath } from '../core/paths/path.js';
+import type { PropertyState } from '../core/contracts/property-state.js';
 
 export interface Page {
   readonly offset?: number;

@@ -1,13 +1,13 @@
 /** Lets remote clients send binaries to the storage, and fetch them from it, by expiring URIs. */
-import { toMilliseconds, type Duration } from '../core/duration.js';
-import { quote, StoreError } from '../core/errors.js';
-import { checkOptions } from '../core/options.js';
-import type { BinaryUpload, DataStore, DirectAccess } from '../core/store/data-store.js';
-import { EngineNodeStore } from '../core/store/engine-node-store.js';
-import type { NodeStore } from '../core/store/node-store.js';
+import { toMilliseconds, type Duration } from '../core/base/duration.js';
+import { quote, StoreError } from '../core/base/errors.js';
+import { checkOptions } from '../core/base/options.js';
+import type { BinaryUpload, DataStore, DirectAccess } from '../core/contracts/data-store.js';
+import { EngineNodeStore } from '../core/engine/engine-node-store.js';
+import type { NodeStore } from '../core/contracts/node-store.js';
 import { Binary } from '../core/tree/blob.js';
-import type { Blob } from '../core/tree/property-state.js';
-import { contentDisposition, contentType } from './content-headers.js';
+import type { Blob } from '../core/contracts/property-state.js';
+import { contentDisposition, contentType } from '../blobs/content-headers.js';
 
 const LONGEST_SECONDS = 7 * 86400;
 

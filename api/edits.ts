@@ -2,11 +2,11 @@
  * Edits by normalized path, on a root builder. Each keeps `:childOrder` right where a parent has
  * one. After a throw, discard the builder.
  */
-import { StoreError } from '../core/errors.js';
+import { StoreError } from '../core/base/errors.js';
 import { appendToOrder, removeFromOrder, renameInOrder } from '../core/tree/child-order.js';
-import type { BlobInput, NodeBuilder } from '../core/tree/node-state.js';
-import { baseName, isWithin, joinPath, nodeAt, parentPath, splitPath } from '../core/tree/path.js';
-import type { PropertyState } from '../core/tree/property-state.js';
+import type { BlobInput, NodeBuilder } from '../core/contracts/node-state.js';
+import { baseName, isWithin, joinPath, nodeAt, parentPath, splitPath } from '../core/paths/path.js';
+import type { PropertyState } from '../core/contracts/property-state.js';
 import { requireNode, requireProperty } from './browse.js';
 import type { Jsop } from './kernel/jsop-parser.js';
 

@@ -1,7 +1,7 @@
 /** Finding an earlier tree by whichever name a user has for it. */
-import { hasCode } from '../core/errors.js';
-import { EngineNodeStore } from '../core/store/engine-node-store.js';
-import type { HistoryEntry, NodeStore, RootState } from '../core/store/node-store.js';
+import { hasCode } from '../core/base/errors.js';
+import { EngineNodeStore } from '../core/engine/engine-node-store.js';
+import type { HistoryEntry, NodeStore, RootState } from '../core/contracts/node-store.js';
 
 /**
  * `name` is a checkpoint or a revision. Without one, the head. A release that is gone fails only

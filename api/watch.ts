@@ -2,12 +2,12 @@
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { openInstance, type Instance, type ModuleOptions } from '../composite/instance.js';
-import { hasCode, messageOf } from '../core/errors.js';
+import { openInstance, type Instance, type ModuleOptions } from '../instance/instance.js';
+import { hasCode, messageOf } from '../core/base/errors.js';
 import { escapeGlob } from '../core/paths/glob.js';
-import type { NodeStore } from '../core/store/node-store.js';
-import { sequenceIn } from '../core/store/revision.js';
-import { joinPath } from '../core/tree/path.js';
+import type { NodeStore } from '../core/contracts/node-store.js';
+import { sequenceIn } from '../core/journal/revision.js';
+import { joinPath } from '../core/paths/path.js';
 import { loadConfig, schemeOf } from '../mounts/config/config.js';
 import type { ChangeSet } from '../observation/change-set.js';
 import { observe } from '../observation/observe.js';

@@ -3,13 +3,13 @@
  * binaries that the backend does not have yet, and is as durable as any folder of binaries.
  */
 import { join } from 'node:path';
-import { messageOf, StoreError } from '../core/errors.js';
+import { messageOf, StoreError } from '../core/base/errors.js';
 import type {
   DataRecord,
   DataStore,
   DirectAccess,
   WriterRegistry,
-} from '../core/store/data-store.js';
+} from '../core/contracts/data-store.js';
 import { CachedBackend } from './caching-reads.js';
 import { forEachRecord, verified } from './copying.js';
 import { FileDataStore } from './file-data-store.js';

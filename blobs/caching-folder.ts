@@ -2,9 +2,9 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, open, readdir, rename, stat, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
-import type { ByteRange } from '../core/tree/property-state.js';
+import type { ByteRange } from '../core/contracts/property-state.js';
 import { verified } from './copying.js';
-import { discard, ifExists } from './durable-files.js';
+import { discard, ifExists } from '../files/durable-files.js';
 
 const ID = /^[0-9a-f]{64}$/;
 const REMEDY = 'That was the copy in the cache, which is now dropped. Read it again.';

@@ -1,7 +1,7 @@
 /** A data store whose bytes are also kept in a local cache. The backend alone says what exists. */
-import { hasCode } from '../core/errors.js';
-import type { DataRecord, DataStore } from '../core/store/data-store.js';
-import type { ByteRange } from '../core/tree/property-state.js';
+import { hasCode } from '../core/base/errors.js';
+import type { DataRecord, DataStore } from '../core/contracts/data-store.js';
+import type { ByteRange } from '../core/contracts/property-state.js';
 import { CacheFolder } from './caching-folder.js';
 import { verified } from './copying.js';
 import { touchIn } from './layered-data-store.js';

@@ -1,11 +1,11 @@
-import { hasCode, quote, StoreError } from '../core/errors.js';
+import { hasCode, quote, StoreError } from '../core/base/errors.js';
 import type {
   DataRecord,
   DataStore,
   DirectAccess,
   WriterRegistry,
-} from '../core/store/data-store.js';
-import type { ByteRange } from '../core/tree/property-state.js';
+} from '../core/contracts/data-store.js';
+import type { ByteRange } from '../core/contracts/property-state.js';
 import { directAccessThrough } from './direct-access.js';
 
 /**

@@ -1,7 +1,7 @@
 /** Copies binaries between data stores, never trusting bytes that do not have their hash. */
 import { createHash } from 'node:crypto';
-import { hasCode, StoreError } from '../core/errors.js';
-import type { DataRecord } from '../core/store/data-store.js';
+import { hasCode, StoreError } from '../core/base/errors.js';
+import type { DataRecord } from '../core/contracts/data-store.js';
 
 const PARALLEL = 4;
 

@@ -1,5 +1,5 @@
 /** Direct access for a data store that is made of others. */
-import type { DataStore, DirectAccess } from '../core/store/data-store.js';
+import type { DataStore, DirectAccess } from '../core/contracts/data-store.js';
 
 /** Uploads go to `writable` alone. A download comes from the first store that can serve it. */
 export function directAccessThrough(

@@ -3,9 +3,9 @@ import { createHash } from 'node:crypto';
 import { mkdir, open, readdir, rename, stat, utimes } from 'node:fs/promises';
 import type { FileHandle } from 'node:fs/promises';
 import { basename, dirname, join, resolve } from 'node:path';
-import { hasCode, quote, StoreError } from '../core/errors.js';
-import type { DataRecord, DataStore, WriterRegistry } from '../core/store/data-store.js';
-import type { ByteRange } from '../core/tree/property-state.js';
+import { hasCode, quote, StoreError } from '../core/base/errors.js';
+import type { DataRecord, DataStore, WriterRegistry } from '../core/contracts/data-store.js';
+import type { ByteRange } from '../core/contracts/property-state.js';
 import {
   discard,
   ifExists,
@@ -14,7 +14,7 @@ import {
   syncDirectory,
   temporaryName,
   writeFailure,
-} from './durable-files.js';
+} from '../files/durable-files.js';
 import { deleteIfOlder, onFile, removeLeftovers, unfinished } from './file-removal.js';
 import { FileWriters } from './file-writers.js';
 import { loadReferenceKey } from './reference-key.js';

@@ -5,8 +5,8 @@
 import { randomUUID } from 'node:crypto';
 import { link, readdir, rename, stat, unlink } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { hasCode } from '../core/errors.js';
-import { ifExists, syncDirectory } from './durable-files.js';
+import { hasCode } from '../core/base/errors.js';
+import { ifExists, syncDirectory } from '../files/durable-files.js';
 
 const ASIDE = /^aside-([0-9a-f]{64})-/;
 const TEMPORARY = /^tmp[0-9a-f-]{36}$/;

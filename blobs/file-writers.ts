@@ -2,8 +2,8 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { readdir, readFile, realpath, rm, stat, writeFile } from 'node:fs/promises';
 import { basename, dirname, join, relative, resolve, sep } from 'node:path';
-import { StoreError } from '../core/errors.js';
-import type { RecordedWriter, Writer, WriterRegistry } from '../core/store/data-store.js';
+import { StoreError } from '../core/base/errors.js';
+import type { RecordedWriter, Writer, WriterRegistry } from '../core/contracts/data-store.js';
 import {
   discard,
   ifExists,
@@ -11,7 +11,7 @@ import {
   readFailure,
   writeFailure,
   writeFileAtomically,
-} from './durable-files.js';
+} from '../files/durable-files.js';
 
 const FORMAT = 1;
 

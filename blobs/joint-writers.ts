@@ -1,4 +1,4 @@
-import type { DataStore, RecordedWriter, WriterRegistry } from '../core/store/data-store.js';
+import type { DataStore, RecordedWriter, WriterRegistry } from '../core/contracts/data-store.js';
 
 /**
  * Registers in every store, and lists whoever writes to any. Absent, so that nothing is collected,

@@ -1,14 +1,14 @@
 /** Two data stores seen as one, while binaries are being copied or moved between them. */
-import { hasCode } from '../core/errors.js';
-import { KeySet } from '../core/store/collection/key-set.js';
+import { hasCode } from '../core/base/errors.js';
+import { KeySet } from '../core/base/key-set.js';
 import type {
   DataRecord,
   DataStore,
   DirectAccess,
   WriterRegistry,
-} from '../core/store/data-store.js';
+} from '../core/contracts/data-store.js';
 import { fromHex } from '../core/tree/codec/reader.js';
-import type { ByteRange } from '../core/tree/property-state.js';
+import type { ByteRange } from '../core/contracts/property-state.js';
 import { directAccessThrough } from './direct-access.js';
 import { jointWriters } from './joint-writers.js';
 

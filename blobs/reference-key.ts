@@ -2,7 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import { link, readFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { hasCode } from '../core/errors.js';
+import { hasCode } from '../core/base/errors.js';
 import {
   discard,
   ifExists,
@@ -10,7 +10,7 @@ import {
   syncDirectory,
   temporaryName,
   writeNewFile,
-} from './durable-files.js';
+} from '../files/durable-files.js';
 
 const KEY_BYTES = 256;
 const OWNER_ONLY = 0o600;

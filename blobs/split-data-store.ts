@@ -1,5 +1,5 @@
 /** A new data store that takes over from an old one, while both are in use. */
-import type { DataStore } from '../core/store/data-store.js';
+import type { DataStore } from '../core/contracts/data-store.js';
 import { forEachRecord, Passes, verified, type PassOptions } from './copying.js';
 import { writersOnlyOf } from './joint-writers.js';
 import { LayeredDataStore } from './layered-data-store.js';

@@ -1,6 +1,6 @@
 /** A primary data store for what is recent, and an archive for the rest. */
-import { hasCode, messageOf, StoreError } from '../core/errors.js';
-import type { DataRecord, DataStore } from '../core/store/data-store.js';
+import { hasCode, messageOf, StoreError } from '../core/base/errors.js';
+import type { DataRecord, DataStore } from '../core/contracts/data-store.js';
 import { forEachRecord, Passes, verified, type PassOptions } from './copying.js';
 import { writersOnlyOf } from './joint-writers.js';
 import { LayeredDataStore, touchIn } from './layered-data-store.js';

@@ -5,8 +5,8 @@ import type { Readable } from 'node:stream';
 import type { Command } from 'commander';
 import type { ContainerModule } from 'inversify';
 import type { CompositeNodeStore } from '../composite/composite-node-store.js';
-import type { Instance } from '../composite/instance.js';
-import type { RootState } from '../core/store/node-store.js';
+import type { Instance } from '../instance/instance.js';
+import type { RootState } from '../core/contracts/node-store.js';
 import { Output, type OutputStream } from './output.js';
 
 export interface Io {
@@ -87,7 +87,7 @@ export class Context {
   async open(readOnly = false, directory = this.directory): Promise<Instance> {
     const served = readOnly ? undefined : await this.servedAt(directory);
     if (served) return served;
-    const { openForCommand } = await import('../composite/instance.js');
+    const { openForCommand } = await import('../instance/instance.js');
     const instance = await openForCommand(directory, { readOnly, modules: this.modules });
     this.warn(instance.warnings);
     return instance;
@@ -95,7 +95,7 @@ export class Context {
 
   /** Opens an instance that the command only reads from, and starts nothing in it. */
   async visit(directory: string): Promise<Instance> {
-    const { visitInstance } = await import('../composite/instance.js');
+    const { visitInstance } = await import('../instance/instance.js');
     const instance = await visitInstance(directory, { readOnly: true, modules: this.modules });
     this.warn(instance.warnings);
     return instance;

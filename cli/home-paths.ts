@@ -1,6 +1,6 @@
 /** Expands the `~` that a shell leaves alone: in quotes, in `--flag=~/x`, and on Windows. */
 import type { Command } from 'commander';
-import { expandHome } from '../mounts/file-names.js';
+import { expandHome } from '../files/file-names.js';
 
 /** How the usage of a command names a value that may be a file or a folder. */
 const PLACE = /^(dir|file|folder|rules|source|target|from|to)$/;

@@ -4,7 +4,7 @@ import { stat } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { ContainerModule } from 'inversify';
-import { messageOf, StoreError } from '../core/errors.js';
+import { messageOf, StoreError } from '../core/base/errors.js';
 
 /** In the order given. A module that is named twice is loaded once. */
 export async function loadModules(files: readonly string[]): Promise<ContainerModule[]> {

@@ -1,9 +1,9 @@
 /** Parsers and options that commands share. What a parser refuses is wrong usage: status 2. */
 import { InvalidArgumentError, Option, type Command } from 'commander';
-import { parseDuration } from '../core/duration.js';
-import { messageOf } from '../core/errors.js';
+import { parseDuration } from '../core/base/duration.js';
+import { messageOf } from '../core/base/errors.js';
 import { normalizeGlob } from '../core/paths/glob.js';
-import { normalizePath } from '../core/tree/path.js';
+import { normalizePath } from '../core/paths/path.js';
 
 export type Assignment = readonly [name: string, value: string];
 

@@ -1,7 +1,7 @@
 /** All that commands print passes through here, so that it is escaped and waits for its reader. */
 import { PassThrough, type Writable } from 'node:stream';
 import { setImmediate } from 'node:timers/promises';
-import { hasCode, StoreError } from '../core/errors.js';
+import { hasCode, StoreError } from '../core/base/errors.js';
 import { escapeLines, escapeText } from './terminal-text.js';
 
 export type OutputStream = Writable & { readonly isTTY?: boolean; readonly columns?: number };

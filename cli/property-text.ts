@@ -1,5 +1,5 @@
 /** How properties are shown. */
-import type { PropertyState } from '../core/tree/property-state.js';
+import type { PropertyState } from '../core/contracts/property-state.js';
 import { formatVaultValue } from '../transfer/formats/vault/values.js';
 
 /** The syntax that `cns set` reads. A binary shows its SHA-256 and length instead. */

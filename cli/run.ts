@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { debuglog } from 'node:util';
 import { Command, CommanderError } from 'commander';
-import { messageOf, StoreError } from '../core/errors.js';
+import { messageOf, StoreError } from '../core/base/errors.js';
 import { commands } from './commands/index.js';
 import { Context, type Io, type Served } from './context.js';
 import { expandHomePaths } from './home-paths.js';

@@ -1,7 +1,7 @@
 /** The releases that earlier revisions show, opened on demand. Only a few stay open. */
-import { hasCode, messageOf, quote, StoreError } from '../core/errors.js';
-import type { EngineNodeStore } from '../core/store/engine-node-store.js';
-import { MemoryNodeStore } from '../core/store/memory-node-store.js';
+import { hasCode, messageOf, quote, StoreError } from '../core/base/errors.js';
+import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
+import { MemoryNodeStore } from '../core/engine/memory-node-store.js';
 import { isExcerptFor, servesAs } from './excerpt.js';
 import { GoneNode } from './gone-release.js';
 import type { MountRecord, Release } from './layout.js';

@@ -1,8 +1,8 @@
 /** An excerpt is a store with just what one mount shows of a release. For that mount it serves as well. */
-import type { EngineNodeStore } from '../core/store/engine-node-store.js';
-import type { NodeState } from '../core/tree/node-state.js';
+import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
+import type { NodeState } from '../core/contracts/node-state.js';
 import { toNode, type Node } from '../core/tree/node.js';
-import { isWithin, nodeAt } from '../core/tree/path.js';
+import { isWithin, nodeAt } from '../core/paths/path.js';
 import { MountTable } from '../mounts/mount-table.js';
 import {
   identityOf,

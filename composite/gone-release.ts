@@ -1,5 +1,5 @@
 /** Stands in for a release that cannot be opened, so that the rest of a revision stays readable. */
-import type { StoreError } from '../core/errors.js';
+import type { StoreError } from '../core/base/errors.js';
 import { Node } from '../core/tree/node.js';
 import { EMPTY_PAGE, type Page } from '../core/tree/page.js';
 import type { Property } from '../core/tree/property.js';

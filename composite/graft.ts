@@ -4,7 +4,7 @@
  */
 import { EMPTY_NODE, MISSING_NODE, Node } from '../core/tree/node.js';
 import { editChildren, type ChildEdit } from '../core/tree/page-edit.js';
-import { splitPath } from '../core/tree/path.js';
+import { splitPath } from '../core/paths/path.js';
 import { sortNamed } from '../core/tree/sorted.js';
 import { GoneNode } from './gone-release.js';
 

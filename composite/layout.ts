@@ -1,13 +1,13 @@
 /** One arrangement of mounts, each at one revision of its store, and how a commit records it. */
-import { serializeOptions } from '../core/commit/commit-info.js';
-import type { Change } from '../core/store/appender.js';
-import type { EngineNodeStore } from '../core/store/engine-node-store.js';
-import type { RootState } from '../core/store/node-store.js';
-import type { Revision } from '../core/store/revision.js';
-import { createScope, Root } from '../core/store/root.js';
+import { serializeOptions } from '../core/contracts/commit-info.js';
+import type { Change } from '../core/engine/appender.js';
+import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
+import type { RootState } from '../core/contracts/node-store.js';
+import type { Revision } from '../core/journal/revision.js';
+import { createScope, Root } from '../core/journal/root.js';
 import { NO_CHANGE } from '../core/tree/delta.js';
 import { toNode, type Node } from '../core/tree/node.js';
-import { joinPath, nodeAt, parentPath } from '../core/tree/path.js';
+import { joinPath, nodeAt, parentPath } from '../core/paths/path.js';
 import type { Scope } from '../core/tree/workspace.js';
 import type { CheckSettings } from '../mounts/mount-check.js';
 import type { MountTable, Route } from '../mounts/mount-table.js';

@@ -1,7 +1,7 @@
 /** Whether a cluster member's mounts are those that the cluster has recorded, and who gives way. */
 import { createHash } from 'node:crypto';
-import { StoreError } from '../core/errors.js';
-import type { Revision } from '../core/store/revision.js';
+import { StoreError } from '../core/base/errors.js';
+import type { Revision } from '../core/journal/revision.js';
 import { parseLayout, type Layout, type LayoutRecord } from './layout.js';
 
 /** How many replaced arrangements a cluster remembers. */

@@ -1,6 +1,6 @@
-import { quote, StoreError } from '../core/errors.js';
+import { quote, StoreError } from '../core/base/errors.js';
 import type { Node } from '../core/tree/node.js';
-import { joinPath } from '../core/tree/path.js';
+import { joinPath } from '../core/paths/path.js';
 import type { Guard } from '../core/tree/workspace.js';
 import type { Route } from '../mounts/mount-table.js';
 import type { Graft } from './graft.js';

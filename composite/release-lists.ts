@@ -1,5 +1,5 @@
 /** The bookkeeping of mounted stores. Several mounts, and several composites, may share one. */
-import type { NodeStore } from '../core/store/node-store.js';
+import type { NodeStore } from '../core/contracts/node-store.js';
 import type { Release } from './layout.js';
 
 const users = new WeakMap<NodeStore, number>();

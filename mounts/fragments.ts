@@ -3,7 +3,7 @@
  * the mount's patterns. A pattern matches whole names from the root: `*` stands for any part of one
  * name, and a closing `$` leaves out what is below.
  */
-import { quote, StoreError } from '../core/errors.js';
+import { quote, StoreError } from '../core/base/errors.js';
 import type { Mount } from './mount-table.js';
 
 const MARK = 'oak:mount-';

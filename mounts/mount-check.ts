@@ -1,5 +1,5 @@
 /** The contract of checks on the content of mounts. */
-import type { NodeState } from '../core/tree/node-state.js';
+import type { NodeState } from '../core/contracts/node-state.js';
 
 /** The switches of the built-in checks, as under `checks` in `mounts.yaml`. */
 export interface CheckSettings {

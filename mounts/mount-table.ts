@@ -1,6 +1,6 @@
 /** Which mount owns which path: a prefix tree of mount paths, and patterns for fragments. */
-import { quote, StoreError } from '../core/errors.js';
-import { normalizePath, splitPath } from '../core/tree/path.js';
+import { quote, StoreError } from '../core/base/errors.js';
+import { normalizePath, splitPath } from '../core/paths/path.js';
 import { advance, fragmentOwner, parsePattern, type Pattern } from './fragments.js';
 
 export interface Mount {

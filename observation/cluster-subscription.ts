@@ -1,9 +1,9 @@
 /** A durable subscription on one member of a cluster. It stands by until it is that member's turn. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { quote, StoreError } from '../core/errors.js';
-import type { EngineNodeStore } from '../core/store/engine-node-store.js';
-import { sequenceIn } from '../core/store/revision.js';
-import type { CursorClaim } from '../core/store/cluster-cursor.js';
+import { quote, StoreError } from '../core/base/errors.js';
+import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
+import { sequenceIn } from '../core/journal/revision.js';
+import type { CursorClaim } from '../core/cluster/cursor.js';
 import type { Settings } from './subscription-options.js';
 import { SubscriptionRunner, type Subscription } from './subscription-runner.js';
 

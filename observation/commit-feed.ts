@@ -1,9 +1,9 @@
 /** One observer of a store, which hands each commit to the subscribers that it may concern. */
 import type { Subscriber } from 'rxjs';
-import type { CommitInfo } from '../core/commit/commit-info.js';
-import type { NodeStore, RootState } from '../core/store/node-store.js';
+import type { CommitInfo } from '../core/contracts/commit-info.js';
+import type { NodeStore, RootState } from '../core/contracts/node-store.js';
 import { toNode } from '../core/tree/node.js';
-import { splitPath } from '../core/tree/path.js';
+import { splitPath } from '../core/paths/path.js';
 import { PathIndex } from './path-index.js';
 
 export interface Commit {

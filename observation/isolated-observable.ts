@@ -1,6 +1,6 @@
 import { Observable, Subscriber, type Observer, type OperatorFunction } from 'rxjs';
 import type { Subscription } from 'rxjs';
-import { isolate, warn } from '../core/store/observers.js';
+import { isolate, warn } from '../core/engine/observers.js';
 
 type Next<T> = (value: T) => void;
 

@@ -1,9 +1,9 @@
 /** A store's commits as an RxJS stream, or as an async iterable. */
 import { filter, map, Observable, type Subscriber } from 'rxjs';
-import { quote, StoreError } from '../core/errors.js';
-import { checkOptions } from '../core/options.js';
-import type { NodeStore } from '../core/store/node-store.js';
-import { nodeAt } from '../core/tree/path.js';
+import { quote, StoreError } from '../core/base/errors.js';
+import { checkOptions } from '../core/base/options.js';
+import type { NodeStore } from '../core/contracts/node-store.js';
+import { nodeAt } from '../core/paths/path.js';
 import { ChangeFilter, FILTER_OPTIONS, type FilterOptions } from './change-filter.js';
 import type { ChangeSet } from './change-set.js';
 import { CommitFeed, type Commit } from './commit-feed.js';

@@ -1,9 +1,9 @@
 /** Reads a store's commits from its journal, at the reader's own pace. */
-import { hasCode, StoreError } from '../core/errors.js';
-import { EngineNodeStore } from '../core/store/engine-node-store.js';
-import { JournalCursor } from '../core/store/journal-cursor.js';
-import type { NodeStore } from '../core/store/node-store.js';
-import type { Revision } from '../core/store/revision.js';
+import { hasCode, StoreError } from '../core/base/errors.js';
+import { EngineNodeStore } from '../core/engine/engine-node-store.js';
+import { JournalCursor } from '../core/engine/journal-cursor.js';
+import type { NodeStore } from '../core/contracts/node-store.js';
+import type { Revision } from '../core/journal/revision.js';
 import type { ChangeSet } from './change-set.js';
 import type { Commit } from './commit-feed.js';
 

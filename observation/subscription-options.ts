@@ -1,7 +1,7 @@
 /** What a durable subscription is declared with, and the checks on it. */
-import { quote, StoreError } from '../core/errors.js';
-import { checkOptions } from '../core/options.js';
-import type { NodeStore } from '../core/store/node-store.js';
+import { quote, StoreError } from '../core/base/errors.js';
+import { checkOptions } from '../core/base/options.js';
+import type { NodeStore } from '../core/contracts/node-store.js';
 import { FILTER_OPTIONS, type FilterOptions } from './change-filter.js';
 import type { ChangeSet } from './change-set.js';
 

@@ -1,7 +1,7 @@
 /** How far a running subscription has got: it moves the cursor, and wakes those who wait for it. */
-import { hasCode } from '../core/errors.js';
-import type { CursorLease } from '../core/store/cursors.js';
-import { sequenceIn } from '../core/store/revision.js';
+import { hasCode } from '../core/base/errors.js';
+import type { CursorLease } from '../core/engine/cursors.js';
+import { sequenceIn } from '../core/journal/revision.js';
 
 /** Commits that are passed over share one write in this time, so a quiet filter costs little. */
 const SAVE_DELAY = 1000;

@@ -1,9 +1,9 @@
 /** Feeds one durable subscription's handler from its cursor on, until it is closed. */
 import { setTimeout as sleep } from 'node:timers/promises';
-import { hasCode, messageOf, quote, StoreError } from '../core/errors.js';
-import type { CursorLease } from '../core/store/cursors.js';
-import type { EngineNodeStore } from '../core/store/engine-node-store.js';
-import { sequenceIn } from '../core/store/revision.js';
+import { hasCode, messageOf, quote, StoreError } from '../core/base/errors.js';
+import type { CursorLease } from '../core/engine/cursors.js';
+import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
+import { sequenceIn } from '../core/journal/revision.js';
 import type { ChangeSet } from './change-set.js';
 import { observe } from './observe.js';
 import { HandlerCalls } from './subscription-calls.js';

@@ -1,8 +1,8 @@
 /** Durable subscriptions: named observers whose place in the journal is kept in the store. */
-import { quote, StoreError } from '../core/errors.js';
-import { EngineNodeStore } from '../core/store/engine-node-store.js';
-import type { NodeStore } from '../core/store/node-store.js';
-import { sequenceIn } from '../core/store/revision.js';
+import { quote, StoreError } from '../core/base/errors.js';
+import { EngineNodeStore } from '../core/engine/engine-node-store.js';
+import type { NodeStore } from '../core/contracts/node-store.js';
+import { sequenceIn } from '../core/journal/revision.js';
 import { ChangeFilter } from './change-filter.js';
 import { ClusterSubscription } from './cluster-subscription.js';
 import { checkName, settingsOf } from './subscription-options.js';

@@ -6,7 +6,7 @@ import { build } from 'esbuild';
 /** Gives the text of each file by its name. */
 export async function bundleConsole() {
   const { outputFiles } = await build({
-    absWorkingDir: fileURLToPath(new URL('../api/console/page', import.meta.url)),
+    absWorkingDir: fileURLToPath(new URL('../server/console/page', import.meta.url)),
     entryPoints: ['index.html', 'icon.svg', 'console.css', { in: 'main.ts', out: 'console' }],
     loader: { '.html': 'copy', '.svg': 'copy' },
     outdir: 'out',

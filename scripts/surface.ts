@@ -7,8 +7,8 @@ import { fileURLToPath } from 'node:url';
 import type { Command } from 'commander';
 import ts from 'typescript';
 import { toJSONSchema, type ZodMiniType } from 'zod/mini';
-import { withOpenApi } from '../api/http/openapi.js';
-import { ROUTES } from '../api/http/routes/index.js';
+import { withOpenApi } from '../server/http/openapi.js';
+import { ROUTES } from '../server/http/routes/index.js';
 import { createProgram } from '../cli/run.js';
 import { jsonSchema } from './schema.js';
 

@@ -166,7 +166,7 @@ describe('the programs in docs/configuration.md', () => {
   });
 
   it('bind a hook and a storage kind', () => {
-    const memory = pathToFileURL(join(ROOT, 'core/store/memory-storage.ts'));
+    const memory = pathToFileURL(join(ROOT, 'core/journal/memory-storage.ts'));
     const printed = runCode(`import { MemoryStorage } from '${memory}';
       import { initInstance } from 'composite-node-store';
       const MyStorage = { connect: (url) => (console.log(url), new MemoryStorage()) };

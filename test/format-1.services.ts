@@ -7,8 +7,8 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import * as cns from '../index.js';
 import { ROOT } from './cli/fixtures.js';
-import { collect, useFolder } from './mounts/level/support.js';
-import { PostgresServer } from './services/postgres-server.js';
+import { collect, useFolder } from './storage/level/support.js';
+import { PostgresServer } from './support/postgres-server.js';
 
 const FIXTURE = join(ROOT, 'test/fixtures/format-1-postgres');
 const HASH = 'd2dd9fc807534f431bbdb9f75efd64912e40d7bb9d8cb1e9d71c04f8255032c9';

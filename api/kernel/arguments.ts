@@ -1,5 +1,5 @@
 /** Checks of the MicroKernel's positional arguments, which callers may not have typed. */
-import { StoreError } from '../../core/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 import { checkPath } from './names.js';
 
 /** `null` and `undefined` both mean "not given". */

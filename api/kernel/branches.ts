@@ -1,11 +1,11 @@
 /** Private branches. They live in memory, and nothing reaches the store before a merge. */
 import { randomUUID } from 'node:crypto';
 import { rebaseDelta } from '../../core/commit/rebase.js';
-import { quote, StoreError } from '../../core/errors.js';
-import type { NodeStore, RootState } from '../../core/store/node-store.js';
-import { whileHeld } from '../../core/store/spill.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import type { NodeStore, RootState } from '../../core/contracts/node-store.js';
+import { whileHeld } from '../../core/engine/spill.js';
 import { applyDelta, deltaBetween } from '../../core/tree/delta.js';
-import type { NodeBuilder, NodeState } from '../../core/tree/node-state.js';
+import type { NodeBuilder, NodeState } from '../../core/contracts/node-state.js';
 import { toNode } from '../../core/tree/node.js';
 import type { Edit } from './jsop-apply.js';
 

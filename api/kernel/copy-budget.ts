@@ -1,6 +1,6 @@
 /** Each copy of a node into itself doubles it, so a few bytes of JSOP could ask for endless work. */
-import { StoreError } from '../../core/errors.js';
-import type { NodeState } from '../../core/tree/node-state.js';
+import { StoreError } from '../../core/base/errors.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
 import { Node, toNode } from '../../core/tree/node.js';
 import type { Slot } from '../../core/tree/page.js';
 import { Ref } from '../../core/tree/ref.js';

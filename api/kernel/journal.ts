@@ -1,11 +1,11 @@
 /** The trunk's commits, oldest first, and a branch's after them, as the MicroKernel reports them. */
-import { hasCode, StoreError } from '../../core/errors.js';
-import { EngineNodeStore } from '../../core/store/engine-node-store.js';
-import { JournalCursor } from '../../core/store/journal-cursor.js';
-import type { HistoryEntry, NodeStore } from '../../core/store/node-store.js';
-import type { NodeState } from '../../core/tree/node-state.js';
+import { hasCode, StoreError } from '../../core/base/errors.js';
+import { EngineNodeStore } from '../../core/engine/engine-node-store.js';
+import { JournalCursor } from '../../core/engine/journal-cursor.js';
+import type { HistoryEntry, NodeStore } from '../../core/contracts/node-store.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
 import { EMPTY_NODE } from '../../core/tree/node.js';
-import { nodeAt } from '../../core/tree/path.js';
+import { nodeAt } from '../../core/paths/path.js';
 import { lineOf, sinceBase, type BranchRevision } from './branches.js';
 import { resolveRoot } from '../revisions.js';
 import { jsopDiff, unspecifiedChange } from './jsop-diff.js';

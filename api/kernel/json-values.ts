@@ -1,5 +1,5 @@
 /** Reads typed values from JSOP and JSON text, by Oak's type codes. */
-import type { PropertyType } from '../../core/tree/property-state.js';
+import type { PropertyType } from '../../core/contracts/property-state.js';
 import {
   decodeString,
   EMPTY_ARRAYS,

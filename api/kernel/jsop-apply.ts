@@ -1,8 +1,8 @@
 /** Makes the edits of a JSOP diff in a builder. `:childOrder` is a property like any other here. */
-import { quote, StoreError } from '../../core/errors.js';
-import type { NodeBuilder } from '../../core/tree/node-state.js';
-import { baseName, parentPath } from '../../core/tree/path.js';
-import type { Blob } from '../../core/tree/property-state.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import type { NodeBuilder } from '../../core/contracts/node-state.js';
+import { baseName, parentPath } from '../../core/paths/path.js';
+import type { Blob } from '../../core/contracts/property-state.js';
 import { requireNode } from '../browse.js';
 import { CopyBudget } from './copy-budget.js';
 import type { Jsop, JsopNode, JsopValue, Operation } from './jsop-parser.js';

@@ -1,9 +1,9 @@
 /** The difference between two trees as JSOP. Committing it on the first gives the second. */
 import { ChildDiff, diffProperties, equalNodes, knownEqual } from '../../core/tree/compare.js';
-import type { NodeState } from '../../core/tree/node-state.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
-import { joinPath, nodeAt } from '../../core/tree/path.js';
-import type { PropertyState } from '../../core/tree/property-state.js';
+import { joinPath, nodeAt } from '../../core/paths/path.js';
+import type { PropertyState } from '../../core/contracts/property-state.js';
 import { valueJson } from '../../transfer/formats/json/type-codes.js';
 import { METADATA, sharedName } from './names.js';
 import { Text } from './text.js';

@@ -1,7 +1,7 @@
 /** Reads a JSOP diff. It touches no store, and takes time in proportion to the text. */
-import { quote, StoreError } from '../../core/errors.js';
-import { MAX_DEPTH, tooDeep } from '../../core/limits.js';
-import { baseName, checkName, joinPath } from '../../core/tree/path.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import { MAX_DEPTH, tooDeep } from '../../core/base/limits.js';
+import { baseName, checkName, joinPath } from '../../core/paths/path.js';
 import { readValue, type TypedText } from './json-values.js';
 import { checkPath, METADATA } from './names.js';
 import { Scanner } from './scanner.js';

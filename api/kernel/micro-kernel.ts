@@ -1,11 +1,11 @@
 /** Oak's MicroKernel over any store: JSON out, JSOP in. `docs/microkernel.md` is the contract. */
 import { setMaxListeners } from 'node:events';
-import { quote, StoreError } from '../../core/errors.js';
-import type { NodeStore, RootState } from '../../core/store/node-store.js';
-import { findBlob } from '../../core/store/stored-blob.js';
-import type { BlobInput, NodeState } from '../../core/tree/node-state.js';
-import { nodeAt } from '../../core/tree/path.js';
-import type { Blob } from '../../core/tree/property-state.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import type { NodeStore, RootState } from '../../core/contracts/node-store.js';
+import { findBlob } from '../../core/journal/stored-blob.js';
+import type { BlobInput, NodeState } from '../../core/contracts/node-state.js';
+import { nodeAt } from '../../core/paths/path.js';
+import type { Blob } from '../../core/contracts/property-state.js';
 import { requireNode } from '../browse.js';
 import { resolveRoot } from '../revisions.js';
 import * as check from './arguments.js';

@@ -1,5 +1,5 @@
 /** The `filter` of `getNodes`: globs for the names of nodes and properties. */
-import { StoreError } from '../../core/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 import { Scanner } from './scanner.js';
 
 export class Globs {

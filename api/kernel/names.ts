@@ -1,7 +1,7 @@
 /** What the MicroKernel asks of names and paths, beyond what a store does. */
-import { quote, StoreError } from '../../core/errors.js';
-import { MAX_DEPTH, tooDeep } from '../../core/limits.js';
-import { joinPath, splitPath } from '../../core/tree/path.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import { MAX_DEPTH, tooDeep } from '../../core/base/limits.js';
+import { joinPath, splitPath } from '../../core/paths/path.js';
 
 /** Properties that `getNodes` computes. */
 export const METADATA: readonly string[] = [':childNodeCount', ':hash', ':id'];

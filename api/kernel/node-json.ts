@@ -1,7 +1,7 @@
 /** A subtree as the nested JSON of `getNodes`. */
-import { StoreError } from '../../core/errors.js';
-import type { ChildNodeEntry, NodeState } from '../../core/tree/node-state.js';
-import { joinPath } from '../../core/tree/path.js';
+import { StoreError } from '../../core/base/errors.js';
+import type { ChildNodeEntry, NodeState } from '../../core/contracts/node-state.js';
+import { joinPath } from '../../core/paths/path.js';
 import { childrenOf } from '../browse.js';
 import { valueJson } from '../../transfer/formats/json/type-codes.js';
 import { parseFilter, type NameFilter } from './name-filter.js';

@@ -1,4 +1,4 @@
-import type { Blob } from '../../core/tree/property-state.js';
+import type { Blob } from '../../core/contracts/property-state.js';
 import { count, invalid } from './arguments.js';
 
 /** Copies a range of a binary, by default as much as fits, and counts the bytes. */

@@ -1,5 +1,5 @@
 /** The tokens of JSON, with positions. `JSON.parse` would round 64-bit numbers, and says no place. */
-import { quote, StoreError } from '../../core/errors.js';
+import { quote, StoreError } from '../../core/base/errors.js';
 
 const SPACE = /[ \t\r\n]*/y;
 const NUMBER = /-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;

@@ -1,5 +1,5 @@
 import { constants } from 'node:buffer';
-import { StoreError } from '../../core/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 
 /** Gathers a result that must fit in one string. Escaping it as JSON may double it. */
 const MAX_LENGTH = Math.floor(constants.MAX_STRING_LENGTH / 2);

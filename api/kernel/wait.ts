@@ -1,4 +1,4 @@
-import type { NodeStore } from '../../core/store/node-store.js';
+import type { NodeStore } from '../../core/contracts/node-store.js';
 
 const MAX_TIMER = 2 ** 31 - 1;
 

@@ -1,11 +1,11 @@
 /** Who may read and write where. */
-import { StoreError } from '../../core/errors.js';
-import { checkOptions } from '../../core/options.js';
+import { StoreError } from '../../core/base/errors.js';
+import { checkOptions } from '../../core/base/options.js';
 import { isUnbounded, normalizeGlob } from '../../core/paths/glob.js';
 import { PathSelection } from '../../core/paths/path-selection.js';
-import type { Steps } from '../../core/store/steps.js';
+import type { Steps } from '../../core/base/steps.js';
 import type { Node } from '../../core/tree/node.js';
-import { splitPath } from '../../core/tree/path.js';
+import { splitPath } from '../../core/paths/path.js';
 
 /**
  * A rule is a path or a glob, and covers a subtree or a property. A glob that denies always wins.

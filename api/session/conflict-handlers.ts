@@ -1,10 +1,14 @@
 /** Settles what a rebase cannot: the login's handlers first, then Oak's defaults. */
 import type { Conflict, ConflictType } from '../../core/commit/conflicts.js';
 import { agreeOnDeletes, type Resolver } from '../../core/commit/rebase.js';
-import { StoreError } from '../../core/errors.js';
-import type { NodeState } from '../../core/tree/node-state.js';
-import { joinPath } from '../../core/tree/path.js';
-import type { PropertyState, PropertyType, ValueInput } from '../../core/tree/property-state.js';
+import { StoreError } from '../../core/base/errors.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
+import { joinPath } from '../../core/paths/path.js';
+import type {
+  PropertyState,
+  PropertyType,
+  ValueInput,
+} from '../../core/contracts/property-state.js';
 import { createProperty, Property } from '../../core/tree/property.js';
 import type { AccessRules } from './access.js';
 import { isHidden } from './visibility.js';

@@ -1,14 +1,14 @@
 /** The contract of sessions: content by path, with pending changes and no builders. */
 import type { Observable } from 'rxjs';
-import type { BlobInput, NodeReader } from '../../core/tree/node-state.js';
+import type { BlobInput, NodeReader } from '../../core/contracts/node-state.js';
 import type {
   Blob,
   PropertyState,
   PropertyType,
   ValueInput,
-} from '../../core/tree/property-state.js';
+} from '../../core/contracts/property-state.js';
 import type { ChangeSet, ObserveOptions } from '../../observation/observe.js';
-import type { QueryEngine } from '../query/query-engine.js';
+import type { QueryEngine } from '../../query/query-engine.js';
 
 /** After `close`, every method of the session's roots and trees throws `INVALID_STATE`. */
 export interface ContentSession {

@@ -1,9 +1,9 @@
 /** Finds path rules that match nothing. A mistyped denial would otherwise pass for a protection. */
-import { quote } from '../../core/errors.js';
+import { quote } from '../../core/base/errors.js';
 import { candidates } from '../../core/paths/find-match.js';
 import { PathPattern } from '../../core/paths/path-pattern.js';
-import type { NodeStore } from '../../core/store/node-store.js';
-import type { NodeState } from '../../core/tree/node-state.js';
+import type { NodeStore } from '../../core/contracts/node-store.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
 import type { AccessOptions } from './access.js';
 
 /** A search that finds nothing in this many nodes gives up, and the rule passes. */

@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import { firstValueFrom, ReplaySubject } from 'rxjs';
-import { StoreError } from '../../core/errors.js';
-import { checkOptions } from '../../core/options.js';
-import type { NodeStore } from '../../core/store/node-store.js';
-import { whileHeld } from '../../core/store/spill.js';
+import { StoreError } from '../../core/base/errors.js';
+import { checkOptions } from '../../core/base/options.js';
+import type { NodeStore } from '../../core/contracts/node-store.js';
+import { whileHeld } from '../../core/engine/spill.js';
 import { Builder } from '../../core/tree/builder.js';
 import { EMPTY_NODE } from '../../core/tree/node.js';
-import type { Blob } from '../../core/tree/property-state.js';
+import type { Blob } from '../../core/contracts/property-state.js';
 import type { ObserveOptions } from '../../observation/observe.js';
 import { AccessRules, type AccessOptions } from './access.js';
 import type { ConflictHandler } from './conflict-handlers.js';

@@ -1,9 +1,9 @@
 /** `Root.move`: the checks, the move itself, and the order of both parents. */
-import { atOnce } from '../../core/store/steps.js';
+import { atOnce } from '../../core/base/steps.js';
 import type { Builder } from '../../core/tree/builder.js';
 import { appendToOrder, removeFromOrder, renameInOrder } from '../../core/tree/child-order.js';
 import { toNode } from '../../core/tree/node.js';
-import { baseName, isWithin, nodeAt, parentPath } from '../../core/tree/path.js';
+import { baseName, isWithin, nodeAt, parentPath } from '../../core/paths/path.js';
 import { accessDenied } from './access.js';
 import type { Root } from './contract.js';
 import type { Pending } from './pending.js';

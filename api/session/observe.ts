@@ -1,12 +1,12 @@
 /** A login's observers: each commit is cut down to what it may read before any filter sees it. */
 import { takeUntil, type Observable } from 'rxjs';
-import { createCommitInfo, type CommitInfo } from '../../core/commit/commit-info.js';
-import { StoreError } from '../../core/errors.js';
-import type { NodeStore, RootState } from '../../core/store/node-store.js';
-import { createScope, Root, ScopedNode } from '../../core/store/root.js';
-import { atOnce, type Steps } from '../../core/store/steps.js';
+import { createCommitInfo, type CommitInfo } from '../../core/contracts/commit-info.js';
+import { StoreError } from '../../core/base/errors.js';
+import type { NodeStore, RootState } from '../../core/contracts/node-store.js';
+import { createScope, Root, ScopedNode } from '../../core/journal/root.js';
+import { atOnce, type Steps } from '../../core/base/steps.js';
 import { EMPTY_NODE, toNode, type Node } from '../../core/tree/node.js';
-import { baseName } from '../../core/tree/path.js';
+import { baseName } from '../../core/paths/path.js';
 import {
   ChangeFilter,
   PATH_PREDICATE,

@@ -1,15 +1,15 @@
 /** The changes of one root: its builder, and what its trees need in order to keep up. */
-import type { CommitOptions } from '../../core/commit/commit-info.js';
+import type { CommitOptions } from '../../core/contracts/commit-info.js';
 import { rebaseDelta } from '../../core/commit/rebase.js';
-import { StoreError } from '../../core/errors.js';
-import { checkGuard, replayOnto } from '../../core/store/guarded-delta.js';
-import type { NodeStore } from '../../core/store/node-store.js';
+import { StoreError } from '../../core/base/errors.js';
+import { checkGuard, replayOnto } from '../../core/commit/guarded-delta.js';
+import type { NodeStore } from '../../core/contracts/node-store.js';
 import type { Builder } from '../../core/tree/builder.js';
 import { isEmpty, type Delta } from '../../core/tree/delta.js';
 import type { Draft } from '../../core/tree/draft.js';
-import type { NodeState } from '../../core/tree/node-state.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
 import type { Node } from '../../core/tree/node.js';
-import { isWithin } from '../../core/tree/path.js';
+import { isWithin } from '../../core/paths/path.js';
 import { accessDenied, type AccessRules } from './access.js';
 import { conflictError, resolverOf } from './conflict-handlers.js';
 import type { ConflictHandler, Unsettled } from './conflict-handlers.js';

@@ -1,12 +1,12 @@
 /** The reading half of a tree. Its path and node never change: a later epoch gets a successor. */
-import { StoreError } from '../../core/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 import { CHILD_ORDER } from '../../core/tree/child-order.js';
 import { Draft } from '../../core/tree/draft.js';
 import { PropertyReader } from '../../core/tree/node-reader.js';
 import { MISSING_NODE, type Node } from '../../core/tree/node.js';
 import { PageCursor } from '../../core/tree/page.js';
-import { isWithin, joinPath, splitPath } from '../../core/tree/path.js';
-import type { PropertyState } from '../../core/tree/property-state.js';
+import { isWithin, joinPath, splitPath } from '../../core/paths/path.js';
+import type { PropertyState } from '../../core/contracts/property-state.js';
 import type { Rights } from './access.js';
 import { checkLive, type Epoch } from './pending.js';
 import { isHidden, visibleChild, visibleCount, visibleNames } from './visibility.js';

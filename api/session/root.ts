@@ -1,10 +1,10 @@
-import { StoreError } from '../../core/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 import { CHILD_ORDER } from '../../core/tree/child-order.js';
 import type { Delta } from '../../core/tree/delta.js';
-import type { BlobInput } from '../../core/tree/node-state.js';
-import { joinPath, normalizePath, splitPath } from '../../core/tree/path.js';
-import type { Blob } from '../../core/tree/property-state.js';
-import { QueryEngine } from '../query/query-engine.js';
+import type { BlobInput } from '../../core/contracts/node-state.js';
+import { joinPath, normalizePath, splitPath } from '../../core/paths/path.js';
+import type { Blob } from '../../core/contracts/property-state.js';
+import { QueryEngine } from '../../query/query-engine.js';
 import type { AccessRules } from './access.js';
 import type { ContentSession, Root, Tree } from './contract.js';
 import { moveTree } from './move.js';

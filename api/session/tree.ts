@@ -1,13 +1,17 @@
 /** The writing half of a tree. Each edit is checked against the login's rights as it is made. */
-import { quote, StoreError } from '../../core/errors.js';
-import { atOnce } from '../../core/store/steps.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import { atOnce } from '../../core/base/steps.js';
 import type { Builder } from '../../core/tree/builder.js';
 import { appendToOrder, CHILD_ORDER, orderedChildNames } from '../../core/tree/child-order.js';
 import { removeFromOrder } from '../../core/tree/child-order.js';
 import type { Draft } from '../../core/tree/draft.js';
 import type { Node } from '../../core/tree/node.js';
-import { checkName, joinPath } from '../../core/tree/path.js';
-import type { PropertyState, PropertyType, ValueInput } from '../../core/tree/property-state.js';
+import { checkName, joinPath } from '../../core/paths/path.js';
+import type {
+  PropertyState,
+  PropertyType,
+  ValueInput,
+} from '../../core/contracts/property-state.js';
 import { accessDenied, type Rights } from './access.js';
 import type { Tree, TreeStatus } from './contract.js';
 import type { Pending } from './pending.js';

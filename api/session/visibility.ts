@@ -2,7 +2,7 @@
  * What a login sees of a node. One that it may not read still shows, bare, while a readable node
  * exists below it, so that there is a way down from the root.
  */
-import { atOnce, type Steps } from '../../core/store/steps.js';
+import { atOnce, type Steps } from '../../core/base/steps.js';
 import { CHILD_ORDER, orderedChildNames } from '../../core/tree/child-order.js';
 import { ChildDiff, knownEqual } from '../../core/tree/compare.js';
 import { Draft } from '../../core/tree/draft.js';

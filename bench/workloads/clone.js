@@ -17,7 +17,7 @@ const tablesIn = (dir) =>
 
 /** The manifest's tables. The folder also holds the output of compactions that closing cut short. */
 async function liveTablesOf(dir) {
-  const manifest = await tsImport('../../mounts/level/format/manifest.ts', import.meta.url);
+  const manifest = await tsImport('../../storage/level/format/manifest.ts', import.meta.url);
   const nodes = join(dir, 'nodes');
   const file = join(nodes, manifest.currentManifest(nodes));
   const { tables } = manifest.parseManifest(readFileSync(file), file);

@@ -14,7 +14,7 @@ const now = () => Number(process.hrtime.bigint());
 
 async function servers() {
   const { tsImport } = await import('tsx/esm/api');
-  return tsImport('../../test/services/postgres-server.ts', import.meta.url);
+  return tsImport('../../test/support/postgres-server.ts', import.meta.url);
 }
 
 async function warmReads(member, embedded, size) {

@@ -14,7 +14,7 @@ const hasSwift = spawnSync('sh', ['-c', 'command -v swift-proxy-server']).status
 
 /** Prints a new bucket, and stops when its input closes. */
 const SERVER = `
-  const { s3Server } = await import('./test/services/s3-server.ts');
+  const { s3Server } = await import('./test/support/s3-server.ts');
   console.log(JSON.stringify(await (await s3Server()).bucket()));
   process.stdin.resume().on('end', () => process.exit());`;
 

@@ -1,7 +1,7 @@
 /** One bucket, or one prefix in it: the client, plain object operations, and their errors. */
 import type * as Sdk from '@aws-sdk/client-s3';
 import { createHash } from 'node:crypto';
-import { hasCode, messageOf, StoreError } from '../../core/errors.js';
+import { hasCode, messageOf, StoreError } from '../../core/base/errors.js';
 import type { S3Options } from './options.js';
 
 export interface Connection {

@@ -6,8 +6,8 @@
 import type { GetObjectCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import type * as Presigner from '@aws-sdk/s3-request-presigner';
 import { randomBytes } from 'node:crypto';
-import { hasCode, StoreError } from '../../core/errors.js';
-import type { DataRecord, DirectAccess } from '../../core/store/data-store.js';
+import { hasCode, StoreError } from '../../core/base/errors.js';
+import type { DataRecord, DirectAccess } from '../../core/contracts/data-store.js';
 import type { Bucket } from './bucket.js';
 import { MIN_PART_SIZE, planParts } from './direct-parts.js';
 import { completeUpload, partName } from './direct-staging.js';

@@ -1,5 +1,5 @@
 /** How a direct upload is divided. The sizes are Oak's, so that its clients work unchanged. */
-import { StoreError } from '../../core/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 
 const MIB = 2 ** 20;
 export const MIN_PART_SIZE = 10 * MIB;

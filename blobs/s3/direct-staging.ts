@@ -3,8 +3,8 @@
  * complete the receipt `ID-done`. Parts are deleted first to last, so that those which remain
  * never pass for a shorter binary.
  */
-import { StoreError } from '../../core/errors.js';
-import type { DataRecord } from '../../core/store/data-store.js';
+import { StoreError } from '../../core/base/errors.js';
+import type { DataRecord } from '../../core/contracts/data-store.js';
 import type { Bucket, ListedObject } from './bucket.js';
 import { checkParts, type Part } from './direct-parts.js';
 import type { UploadClaim } from './direct-token.js';

@@ -1,6 +1,6 @@
 /** The token of a direct upload. It holds all that completion needs, so no process keeps state. */
 import { createHmac, timingSafeEqual } from 'node:crypto';
-import { StoreError } from '../../core/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 
 export interface UploadClaim {
   readonly uploadId: string;

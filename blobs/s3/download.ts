@@ -1,7 +1,7 @@
 /** Streams an object, and goes on from where a connection broke. */
 import type { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { ByteRange } from '../../core/tree/property-state.js';
+import type { ByteRange } from '../../core/contracts/property-state.js';
 import { ifMissing, statusOf, type Bucket } from './bucket.js';
 
 const BEYOND_END = 416;

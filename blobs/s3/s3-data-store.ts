@@ -1,13 +1,13 @@
 /** Binaries in an S3 bucket, in Oak's layout: the object `2cf2-4dba5f…` holds the raw bytes. */
 import { randomBytes } from 'node:crypto';
-import { quote, StoreError } from '../../core/errors.js';
+import { quote, StoreError } from '../../core/base/errors.js';
 import type {
   DataRecord,
   DataStore,
   DirectAccess,
   WriterRegistry,
-} from '../../core/store/data-store.js';
-import type { ByteRange } from '../../core/tree/property-state.js';
+} from '../../core/contracts/data-store.js';
+import type { ByteRange } from '../../core/contracts/property-state.js';
 import { Bucket, ifMissing, statusOf, type ListedObject } from './bucket.js';
 import type { S3Options } from './options.js';
 import { s3DirectAccess } from './direct-access.js';

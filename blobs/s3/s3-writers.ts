@@ -1,6 +1,6 @@
 /** `META/writers/` in a bucket: an object for each writer, and an empty one while it is open. */
 import { randomUUID } from 'node:crypto';
-import type { RecordedWriter, Writer, WriterRegistry } from '../../core/store/data-store.js';
+import type { RecordedWriter, Writer, WriterRegistry } from '../../core/contracts/data-store.js';
 import { formatWriter, keyOf, parseWriter } from '../file-writers.js';
 import type { Bucket } from './bucket.js';
 import { stamp, timeOf } from './usage.js';

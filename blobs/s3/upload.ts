@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { open, rm, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
-import { temporaryName, writeFailure } from '../durable-files.js';
+import { temporaryName, writeFailure } from '../../files/durable-files.js';
 import { ifMissing, md5Of, type Bucket } from './bucket.js';
 import { stamp } from './usage.js';
 

@@ -1,7 +1,7 @@
 /** `blobs migrate` and `blobs archive`. */
 import type { Command } from 'commander';
-import { hasCode, StoreError } from '../../core/errors.js';
-import type { MoveBlobsOptions, OpenBlobs } from '../../transfer/maintenance/move-blobs.js';
+import { hasCode, StoreError } from '../../core/base/errors.js';
+import type { MoveBlobsOptions, OpenBlobs } from '../../maintenance/move-blobs.js';
 import type { Context } from '../context.js';
 import { examples } from '../options.js';
 import { withProgress } from '../progress.js';
@@ -16,7 +16,7 @@ export function blobs(program: Command, context: Context): void {
     .command('migrate')
     .description('copy the old binaries of a split data store to the new; safe to repeat')
     .action(async () => {
-      const { migrateIn } = await import('../../transfer/maintenance/move-blobs.js');
+      const { migrateIn } = await import('../../maintenance/move-blobs.js');
       await run(
         context,
         'Migrating',
@@ -35,7 +35,7 @@ export function blobs(program: Command, context: Context): void {
     .command('archive')
     .description('move the binaries of a tiered data store that are past maxAge, now')
     .action(async () => {
-      const { archiveIn } = await import('../../transfer/maintenance/move-blobs.js');
+      const { archiveIn } = await import('../../maintenance/move-blobs.js');
       await run(context, 'Archiving', archiveIn, ({ copied, bytes, removed, waiting }) => [
         `Copied ${copied} (${bytes} bytes) to the archive.`,
         `Removed ${removed} from the primary data store. Waiting for deleteAfter: ${waiting}.`,
@@ -78,8 +78,8 @@ async function open(context: Context): Promise<OpenBlobs & { close(): Promise<vo
     if (!hasCode(error, 'STORE_LOCKED')) throw error;
   }
   const { loadConfig } = await import('../../mounts/config/config.js');
-  const { resolveParts } = await import('../../composite/container.js');
-  const { openBlobs } = await import('../../mounts/open-blobs.js');
+  const { resolveParts } = await import('../../instance/wiring/container.js');
+  const { openBlobs } = await import('../../instance/wiring/open-blobs.js');
   const config = await loadConfig(context.directory);
   const parts = await resolveParts(config, context.modules);
   const blobs = await openBlobs(config, parts.dataStoreKinds).catch(async (error: unknown) => {

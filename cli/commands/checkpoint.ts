@@ -1,6 +1,6 @@
 /** `checkpoint create`, `checkpoint list` and `checkpoint release`. */
 import type { Command } from 'commander';
-import { quote, StoreError } from '../../core/errors.js';
+import { quote, StoreError } from '../../core/base/errors.js';
 import type { Context } from '../context.js';
 import { type Assignment, assignment, duration, each, examples } from '../options.js';
 

@@ -1,8 +1,8 @@
 /** `clone`, `clones` and `drop`. */
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
-import type { CloneInfo } from '../../transfer/staging/clone-list.js';
-import type { CloneOptions } from '../../transfer/staging/clone.js';
+import type { CloneInfo } from '../../staging/clone/list.js';
+import type { CloneOptions } from '../../staging/clone/clone.js';
 import type { Context } from '../context.js';
 import { duration, examples, globList } from '../options.js';
 import { withProgress } from '../progress.js';
@@ -28,7 +28,7 @@ export function clone(program: Command, context: Context): void {
       ),
     )
     .action(async (source: string, target: string, options: CloneOptions) => {
-      const { cloneInstance } = await import('../../transfer/staging/clone.js');
+      const { cloneInstance } = await import('../../staging/clone/clone.js');
       const { revision, warnings } = await withProgress(context.io.stderr, 'Cloning', () =>
         cloneInstance(source, target, { ...options, modules: context.modules }),
       );
@@ -46,7 +46,7 @@ export function clones(program: Command, context: Context): void {
     .description('list the clones that have a pin in the instance')
     .addHelpText('after', examples('cns -C prod clones'))
     .action(async () => {
-      const { listClones } = await import('../../transfer/staging/clone-list.js');
+      const { listClones } = await import('../../staging/clone/list.js');
       await context.output.results(
         await listClones(context.directory, { modules: context.modules }),
         cloneText,
@@ -65,7 +65,7 @@ export function drop(program: Command, context: Context): void {
     .argument('<dir>', 'the clone; if it is gone already, give its source with -C')
     .addHelpText('after', examples('cns drop staging', 'cns -C prod drop deleted-by-hand'))
     .action(async (dir: string) => {
-      const { dropClone } = await import('../../transfer/staging/drop.js');
+      const { dropClone } = await import('../../staging/clone/drop.js');
       const result = await dropClone(dir, { source: context.directory, modules: context.modules });
       const text = result.deleted ? `Dropped ${dir}` : `Removed the pin of ${dir}, which is gone`;
       await context.output.result(result, text);

@@ -34,8 +34,8 @@ export function commit(program: Command, context: Context): void {
       const { prepareJsop } = await import('../../api/kernel/jsop-apply.js');
       const { parseJsop } = await import('../../api/kernel/jsop-parser.js');
       const { resolveRoot } = await import('../../api/revisions.js');
-      const { findBlob } = await import('../../core/store/stored-blob.js');
-      const { fileChunks, readText } = await import('../../mounts/text-file.js');
+      const { findBlob } = await import('../../core/journal/stored-blob.js');
+      const { fileChunks, readText } = await import('../../files/text-file.js');
       const fromStdin = file === undefined || file === '-';
       const source = fromStdin ? 'stdin' : file;
       const chunks = fromStdin ? context.io.stdin : fileChunks(file, context.input(file));

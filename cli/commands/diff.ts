@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { Option, type Command } from 'commander';
-import { hasCode, quote, StoreError } from '../../core/errors.js';
-import type { NodeState } from '../../core/tree/node-state.js';
-import { nodeAt } from '../../core/tree/path.js';
+import { hasCode, quote, StoreError } from '../../core/base/errors.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
+import { nodeAt } from '../../core/paths/path.js';
 import type { Context } from '../context.js';
 import { contentPath, examples } from '../options.js';
 

@@ -1,8 +1,8 @@
 /** `set`, `rm`, `mv` and `cp`. Each makes one commit, or none. */
 import type { Command } from 'commander';
-import { messageOf, quote, StoreError } from '../../core/errors.js';
-import type { NodeBuilder } from '../../core/tree/node-state.js';
-import { expandHome } from '../../mounts/file-names.js';
+import { messageOf, quote, StoreError } from '../../core/base/errors.js';
+import type { NodeBuilder } from '../../core/contracts/node-state.js';
+import { expandHome } from '../../files/file-names.js';
 import type { Context } from '../context.js';
 import {
   type Assignment,

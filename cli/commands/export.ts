@@ -1,6 +1,6 @@
 /** `export`. */
 import { type Command, Option } from 'commander';
-import type { ExportFormat } from '../../transfer/export.js';
+import type { ExportFormat } from '../../transfer/export/export.js';
 import type { Context } from '../context.js';
 import { contentPath, examples, revisionOption } from '../options.js';
 import { withProgress } from '../progress.js';
@@ -33,7 +33,7 @@ export function exportCommand(program: Command, context: Context): void {
       ),
     )
     .action(async (path: string, { format, out, revision }: ExportFlags) => {
-      const { exportContent } = await import('../../transfer/export.js');
+      const { exportContent } = await import('../../transfer/export/export.js');
       const { output, io } = context;
       await context.readAt(revision, async (root) => {
         if (out === undefined) {

@@ -1,6 +1,6 @@
 /** `gc`. */
 import type { Command } from 'commander';
-import type { GarbageOptions, GarbageReport } from '../../transfer/maintenance/gc.js';
+import type { GarbageOptions, GarbageReport } from '../../maintenance/gc/gc.js';
 import type { Context } from '../context.js';
 import { durationOrZero, each, examples } from '../options.js';
 
@@ -30,7 +30,7 @@ export function gc(program: Command, context: Context): void {
       ),
     )
     .action(async (options: GarbageOptions) => {
-      const { collectGarbage } = await import('../../transfer/maintenance/gc.js');
+      const { collectGarbage } = await import('../../maintenance/gc/gc.js');
       const instance = await context.open(options.dryRun);
       const report = await collectGarbage(instance, options).finally(() => instance.close());
       for (const warning of report.warnings) context.output.note(`Warning: ${warning}`);

@@ -1,11 +1,11 @@
 /** `index add`, `index list` and `index remove`. */
 import type { Command } from 'commander';
-import type { IndexInfo } from '../../core/commit/index/indexes.js';
+import type { IndexInfo } from '../../core/engine/indexes.js';
 import type { Context } from '../context.js';
 import { examples } from '../options.js';
 
-const load = (): Promise<typeof import('../../core/commit/index/indexes.js')> =>
-  import('../../core/commit/index/indexes.js');
+const load = (): Promise<typeof import('../../core/engine/indexes.js')> =>
+  import('../../core/engine/indexes.js');
 
 export function indexCommand(program: Command, context: Context): void {
   const { output } = context;

@@ -1,7 +1,7 @@
 /** `init`: an empty instance, or one laid out as Oak's OSGi configuration says. */
 import { basename, join, relative, resolve } from 'node:path';
 import { Option, type Command } from 'commander';
-import type { OsgiResult } from '../../composite/init-from-osgi.js';
+import type { OsgiResult } from '../../instance/init-from-osgi.js';
 import type { Context } from '../context.js';
 import { examples } from '../options.js';
 
@@ -35,11 +35,11 @@ export function init(program: Command, context: Context): void {
       ) => {
         const { modules, output } = context;
         if (fromOsgi === undefined) {
-          const { initInstance } = await import('../../composite/instance.js');
+          const { initInstance } = await import('../../instance/instance.js');
           await initInstance(dir, { modules, store });
           return output.result({ dir: resolve(dir) }, `Created an instance in ${dir}`);
         }
-        const { initFromOsgi } = await import('../../composite/init-from-osgi.js');
+        const { initFromOsgi } = await import('../../instance/init-from-osgi.js');
         const result = await initFromOsgi(dir, fromOsgi, { modules });
         for (const warning of result.warnings) output.note(`Warning: ${warning}`);
         await output.result(result, describe(dir, result));

@@ -13,7 +13,7 @@ export function seal(program: Command, context: Context): void {
     .option('--against <dir>', 'also warn of what the mount checks of this instance would refuse')
     .addHelpText('after', examples('cns -C v1 seal', 'cns seal v2 --against prod'))
     .action(async (dir: string = context.directory, { against }: { against?: string }) => {
-      const { sealInstance } = await import('../../composite/seal.js');
+      const { sealInstance } = await import('../../instance/seal.js');
       const { warnings } = await withProgress(context.io.stderr, 'Sealing', () =>
         sealInstance(dir, { against, modules: context.modules }),
       );

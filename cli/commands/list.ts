@@ -2,8 +2,8 @@
 import type { Command } from 'commander';
 import type { Page, WalkEntry, WalkOptions } from '../../api/browse.js';
 import type { CompositeNodeStore } from '../../composite/composite-node-store.js';
-import type { NodeState } from '../../core/tree/node-state.js';
-import { baseName, joinPath } from '../../core/tree/path.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
+import { baseName, joinPath } from '../../core/paths/path.js';
 import type { Context } from '../context.js';
 import { contentPath, count, examples, revisionOption } from '../options.js';
 

@@ -1,6 +1,6 @@
 /** `migrate` and `split`. */
 import { InvalidArgumentError, type Command } from 'commander';
-import type { Instance } from '../../composite/instance.js';
+import type { Instance } from '../../instance/instance.js';
 import type { MigrateOptions, MigrateResult } from '../../transfer/migrate/migrate.js';
 import type { SplitOptions } from '../../transfer/migrate/split.js';
 import type { Context } from '../context.js';
@@ -97,7 +97,7 @@ async function openTarget(context: Context, dir: string, dryRun = false): Promis
   const names = await readdir(dir).catch(() => []);
   // A run that was killed while it created the instance may have left a staged file.
   if (!dryRun && names.every((name) => /^mounts\.yaml\..*\.tmp$/.test(name))) {
-    const { initInstance } = await import('../../composite/instance.js');
+    const { initInstance } = await import('../../instance/instance.js');
     await initInstance(dir, { modules: context.modules });
   }
   return context.open(dryRun, dir);

@@ -1,6 +1,6 @@
 /** `mount add`, `mount list`, `mount check`, `mount swap` and `mount remove`. */
 import type { Command } from 'commander';
-import { StoreError } from '../../core/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 import type { Context } from '../context.js';
 import { commaList, examples, pathList } from '../options.js';
 
@@ -38,7 +38,7 @@ export function mount(program: Command, context: Context): void {
       commaList,
     )
     .action(async (name: string, source: string, flags: AddFlags) => {
-      const { addMount, additionEdit } = await import('../../composite/mount-edits.js');
+      const { addMount, additionEdit } = await import('../../instance/mounts/mount-edits.js');
       const added = { name, source, ...flags };
       const served = await context.servedAt();
       const { warnings } = served
@@ -52,7 +52,7 @@ export function mount(program: Command, context: Context): void {
     .command('list')
     .description('list the configured mounts')
     .action(async () => {
-      const { listMounts } = await import('../../composite/mount-edits.js');
+      const { listMounts } = await import('../../instance/mounts/mount-edits.js');
       await output.results(await listMounts(context.directory), ({ name, paths, status, source }) =>
         [name.padEnd(14), paths.join(',').padEnd(22), status.padEnd(10), source].join('  '),
       );
@@ -78,7 +78,7 @@ export function mount(program: Command, context: Context): void {
     .description('remove a mount from the configuration file; its source stays')
     .argument('<name>', 'the name of the mount')
     .action(async (name: string) => {
-      const { removeMount, removalEdit } = await import('../../composite/mount-edits.js');
+      const { removeMount, removalEdit } = await import('../../instance/mounts/mount-edits.js');
       const served = await context.servedAt();
       const { warnings } = served
         ? await served.editMounts(removalEdit(name), name)
@@ -90,7 +90,7 @@ export function mount(program: Command, context: Context): void {
 
 async function check(context: Context): Promise<void> {
   const { MountCheckError, problemText } = await import('../../composite/checks/problems.js');
-  const { checkConfiguredMounts } = await import('../../composite/mount-edits.js');
+  const { checkConfiguredMounts } = await import('../../instance/mounts/mount-edits.js');
   const { directory, modules, output } = context;
   try {
     await checkConfiguredMounts(directory, { modules }, (warnings) => context.warn(warnings));
@@ -111,7 +111,7 @@ async function check(context: Context): Promise<void> {
 
 async function swap(context: Context, name: string, source: string): Promise<void> {
   const { directory, modules, output } = context;
-  const { swapConfiguredMount } = await import('../../composite/mount-edits.js');
+  const { swapConfiguredMount } = await import('../../instance/mounts/mount-edits.js');
   const served = await context.servedAt();
   const { revision, warnings } = served
     ? await served.swapMount(name, source)

@@ -1,7 +1,7 @@
 /** `query`. It prints rows as it finds them. */
 import type { Command } from 'commander';
-import type { QueryRow } from '../../api/query/result.js';
-import { MAX_VALUE_BYTES } from '../../core/limits.js';
+import type { QueryRow } from '../../query/result.js';
+import { MAX_VALUE_BYTES } from '../../core/base/limits.js';
 import type { Context } from '../context.js';
 import { type Assignment, assignment, count, each, examples, revisionOption } from '../options.js';
 
@@ -32,7 +32,7 @@ export function query(program: Command, context: Context): void {
       ),
     )
     .action(async (argument: string, { bind = [], revision, ...options }: Flags) => {
-      const { QueryEngine } = await import('../../api/query/query-engine.js');
+      const { QueryEngine } = await import('../../query/query-engine.js');
       const { valueText } = await import('../property-text.js');
       const { toJsonProperties } = await import('../../transfer/formats/jsonl/line.js');
       const { parseVaultProperty } = await import('../../transfer/formats/vault/values.js');
@@ -59,6 +59,6 @@ export function query(program: Command, context: Context): void {
 }
 
 async function readStatement({ io }: Context): Promise<string> {
-  const { readText } = await import('../../mounts/text-file.js');
+  const { readText } = await import('../../files/text-file.js');
   return readText(io.stdin, 'stdin', { maxBytes: MAX_VALUE_BYTES });
 }

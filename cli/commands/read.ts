@@ -1,6 +1,6 @@
 /** `get` and `cat`. */
 import type { Command } from 'commander';
-import type { NodeState } from '../../core/tree/node-state.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
 import type { Context } from '../context.js';
 import { contentPath, examples, revisionOption } from '../options.js';
 

@@ -1,7 +1,7 @@
 /** `check`, `restore` and `backup`. */
 import type { Command } from 'commander';
-import { StoreError } from '../../core/errors.js';
-import type { CheckProblem } from '../../transfer/maintenance/check.js';
+import { StoreError } from '../../core/base/errors.js';
+import type { CheckProblem } from '../../maintenance/check/check.js';
 import type { Context } from '../context.js';
 import { examples } from '../options.js';
 import { withProgress } from '../progress.js';
@@ -13,7 +13,7 @@ export function check(program: Command, context: Context): void {
     .option('--blobs', 'hash every binary too (default: only see that each is there)')
     .addHelpText('after', examples('cns -C prod check', 'cns -C prod check --blobs --json'))
     .action(async ({ blobs }: { blobs?: boolean }) => {
-      const { checkInstance } = await import('../../transfer/maintenance/check.js');
+      const { checkInstance } = await import('../../maintenance/check/check.js');
       const result = await withProgress(context.io.stderr, 'Checking', () =>
         checkInstance(context.directory, { blobs, modules: context.modules }),
       );
@@ -43,7 +43,7 @@ export function restore(program: Command, context: Context): void {
     .option('-m, --message <text>', 'describe the commit')
     .addHelpText('after', examples('cns -C prod log', 'cns -C prod restore 41-5c1d0e7a9b3f2468'))
     .action(async (revision: string, { message }: { message?: string }) => {
-      const { restoreRevision } = await import('../../transfer/maintenance/restore.js');
+      const { restoreRevision } = await import('../../maintenance/restore.js');
       const instance = await context.open();
       const result = await restoreRevision(instance, revision, { message }).finally(() =>
         instance.close(),
@@ -65,7 +65,7 @@ export function backup(program: Command, context: Context): void {
       examples('cns -C prod backup backups/prod', 'cns -C backups/prod check --blobs'),
     )
     .action(async (target: string) => {
-      const { backupInstance } = await import('../../transfer/maintenance/backup.js');
+      const { backupInstance } = await import('../../maintenance/backup/backup.js');
       const result = await withProgress(context.io.stderr, 'Backing up', () =>
         backupInstance(context.directory, target, { modules: context.modules }),
       );

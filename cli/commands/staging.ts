@@ -1,8 +1,8 @@
 /** Commands between a clone and its source: `status`, `refresh` and `promote`. */
 import { Option, type Command } from 'commander';
-import type { WithheldChange } from '../../transfer/staging/promote.js';
-import type { SideStatus } from '../../transfer/staging/status.js';
-import type { Item, StagedChange, StagingConflict } from '../../transfer/staging/sync-delta.js';
+import type { WithheldChange } from '../../staging/sync/promote.js';
+import type { SideStatus } from '../../staging/sync/status.js';
+import type { Item, StagedChange, StagingConflict } from '../../staging/sync/delta.js';
 import type { Context } from '../context.js';
 import { contentPath, each, examples, messageOption } from '../options.js';
 import { withProgress } from '../progress.js';
@@ -19,7 +19,7 @@ export function status(program: Command, context: Context): void {
     .description('show what a clone and its source have each changed')
     .addHelpText('after', examples('cns -C staging status', 'cns -C staging status --json'))
     .action(async () => {
-      const { cloneStatus } = await import('../../transfer/staging/status.js');
+      const { cloneStatus } = await import('../../staging/sync/status.js');
       const result = await cloneStatus(context.directory, { modules: context.modules });
       const { source, fork, refreshed, ours, theirs, conflicts } = result;
       await context.output.result(result, [
@@ -41,9 +41,9 @@ export function refresh(program: Command, context: Context): void {
     .addOption(new Option('--discard', "give up the clone's changes").conflicts(['ours', 'theirs']))
     .addHelpText('after', examples('cns -C staging refresh', 'cns -C staging refresh --theirs'))
     .action(async ({ ours, theirs, discard }: Record<string, true | undefined>) => {
-      const { refreshClone } = await import('../../transfer/staging/refresh.js');
+      const { refreshClone } = await import('../../staging/sync/refresh.js');
       const resolve = ours ? 'ours' : theirs && 'theirs';
-      const { findClone } = await import('../../transfer/staging/sync-sides.js');
+      const { findClone } = await import('../../staging/sync/sides.js');
       await findClone(context.directory);
       const clone = await context.open();
       const result = await withProgress(context.io.stderr, 'Refreshing', () =>
@@ -73,7 +73,7 @@ export function promote(program: Command, context: Context): void {
       ),
     )
     .action(async (paths: string[], options: { dryRun?: boolean; message?: string }) => {
-      const { promoteChanges } = await import('../../transfer/staging/promote.js');
+      const { promoteChanges } = await import('../../staging/sync/promote.js');
       const source = context.served?.instance;
       const result = await withProgress(context.io.stderr, 'Promoting', () =>
         promoteChanges(context.directory, paths, { ...options, source, modules: context.modules }),

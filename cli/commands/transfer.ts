@@ -1,8 +1,8 @@
 /** `import`. */
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { NodeStore } from '../../core/store/node-store.js';
-import type { ImportOptions, ImportResult } from '../../transfer/import.js';
-import { READERS } from '../../transfer/readers.js';
+import type { NodeStore } from '../../core/contracts/node-store.js';
+import type { ImportOptions, ImportResult } from '../../transfer/import/import.js';
+import { READERS } from '../../transfer/import/readers.js';
 import type { Context } from '../context.js';
 import { contentPath, examples, globList, messageOption } from '../options.js';
 import { withProgress } from '../progress.js';
@@ -36,7 +36,7 @@ export function importCommand(program: Command, context: Context): void {
       ),
     )
     .action(async (source: string, { message = `Import ${source}`, ...flags }: ImportFlags) => {
-      const { importContent } = await import('../../transfer/import.js');
+      const { importContent } = await import('../../transfer/import/import.js');
       const work = (store: NodeStore): Promise<ImportResult> =>
         withProgress(context.io.stderr, 'Importing', (onProgress) =>
           importContent(store, source, { ...flags, info: { message }, onProgress }),

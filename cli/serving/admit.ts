@@ -2,7 +2,7 @@
 import { realpath } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
-import { StoreError } from '../../core/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 import type { Context, Served } from '../context.js';
 import { targetOf } from './targets.js';
 

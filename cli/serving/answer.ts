@@ -1,7 +1,7 @@
 /** The server's side of a forwarded command. */
 import { Readable, Writable } from 'node:stream';
-import type { Chunk, CommandRequest, Wire } from '../../api/control/wire.js';
-import { messageOf } from '../../core/errors.js';
+import type { Chunk, CommandRequest, Wire } from '../../server/control/wire.js';
+import { messageOf } from '../../core/base/errors.js';
 import type { Io, Served } from '../context.js';
 import { Output } from '../output.js';
 import { run } from '../run.js';

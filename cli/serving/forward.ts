@@ -1,7 +1,7 @@
 /** The client's side of a command that a server runs. */
-import { askServer, serverLost } from '../../api/control/client.js';
-import type { Chunk, CommandEvent } from '../../api/control/wire.js';
-import { messageOf } from '../../core/errors.js';
+import { askServer, serverLost } from '../../server/control/client.js';
+import type { Chunk, CommandEvent } from '../../server/control/wire.js';
+import { messageOf } from '../../core/base/errors.js';
 import type { Context } from '../context.js';
 
 /** @returns the exit status, or undefined if no server holds `dir`. */

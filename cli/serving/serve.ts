@@ -1,9 +1,9 @@
 /** The life of `cns serve`: opening, signals, and closing in order. */
-import { listenToOwner, type Listener } from '../../api/control/listener.js';
-import { answerPromotion } from '../../api/control/promote.js';
-import { serve, type Server } from '../../api/http/server.js';
-import { openInstance, type Instance } from '../../composite/instance.js';
-import { messageOf, StoreError } from '../../core/errors.js';
+import { listenToOwner, type Listener } from '../../server/control/listener.js';
+import { answerPromotion } from '../../server/control/promote.js';
+import { serve, type Server } from '../../server/http/server.js';
+import { openInstance, type Instance } from '../../instance/instance.js';
+import { messageOf, StoreError } from '../../core/base/errors.js';
 import type { Context } from '../context.js';
 import type { Output } from '../output.js';
 import { realFiles } from './admit.js';

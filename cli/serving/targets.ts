@@ -26,7 +26,7 @@ const TARGETS: Readonly<Record<string, Target | undefined>> = {
   migrate: (_, [, target]) => target as string,
   split: (directory, [dir = directory]) => dir as string,
   async promote(directory) {
-    const { readCloneRecord } = await import('../../mounts/clone-record.js');
+    const { readCloneRecord } = await import('../../instance/clone/clone-record.js');
     // The command itself says what is wrong with a clone.
     return (await readCloneRecord(directory).catch(() => undefined))?.source;
   },

@@ -1,7 +1,7 @@
 /** Finds the binaries that mounted nodes name and their release lacks. It reads none of them. */
-import type { DataStore } from '../../core/store/data-store.js';
+import type { DataStore } from '../../core/contracts/data-store.js';
 import type { Binary } from '../../core/tree/blob.js';
-import { joinPath } from '../../core/tree/path.js';
+import { joinPath } from '../../core/paths/path.js';
 import { valuesOf, type Property } from '../../core/tree/property.js';
 import type { MountCheck } from '../../mounts/mount-check.js';
 import { nodesOf, type View } from './walk.js';

@@ -1,6 +1,6 @@
 /** Decides which checks an arrangement of mounts must pass, and runs them. */
-import type { CommitHook } from '../../core/commit/commit-hook.js';
-import type { Revision } from '../../core/store/revision.js';
+import type { CommitHook } from '../../core/contracts/commit-hook.js';
+import type { Revision } from '../../core/journal/revision.js';
 import type { Node } from '../../core/tree/node.js';
 import type { MountCheck } from '../../mounts/mount-check.js';
 import { parseLayout, type Layout, type MountRecord } from '../layout.js';

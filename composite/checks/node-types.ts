@@ -1,5 +1,5 @@
 /** Finds mounted nodes of a forbidden type. */
-import type { NodeState } from '../../core/tree/node-state.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
 import type { CheckSettings, MountCheck } from '../../mounts/mount-check.js';
 import { textsOf } from './values.js';
 

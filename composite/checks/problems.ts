@@ -1,5 +1,5 @@
 /** How the findings of checks are worded. */
-import { StoreError } from '../../core/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 import type { MountProblem } from '../../mounts/mount-check.js';
 import { isMounted, storeText } from './walk.js';
 

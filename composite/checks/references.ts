@@ -1,9 +1,9 @@
 /** Finds references whose two ends are in different stores: in a whole tree, or in one commit. */
-import type { CommitHook } from '../../core/commit/commit-hook.js';
+import type { CommitHook } from '../../core/contracts/commit-hook.js';
 import { EditorHook, type Editor } from '../../core/commit/editor.js';
-import { quote, StoreError } from '../../core/errors.js';
-import { joinPath } from '../../core/tree/path.js';
-import type { PropertyState } from '../../core/tree/property-state.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import { joinPath } from '../../core/paths/path.js';
+import type { PropertyState } from '../../core/contracts/property-state.js';
 import type { MountCheck } from '../../mounts/mount-check.js';
 import { DEFAULT_MOUNT } from '../../mounts/mount-table.js';
 import { listProblems } from './problems.js';

@@ -1,6 +1,6 @@
 /** What can be told of a release by itself, before anything mounts it. */
-import { quote } from '../../core/errors.js';
-import type { NodeState } from '../../core/tree/node-state.js';
+import { quote } from '../../core/base/errors.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
 import type { CheckSettings, MountCheck, MountProblem } from '../../mounts/mount-check.js';
 import { DEFAULT_MOUNT, Route } from '../../mounts/mount-table.js';
 import { forbiddenNodeTypes } from './node-types.js';

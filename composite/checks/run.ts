@@ -1,5 +1,5 @@
 /** Runs checks on one arrangement of mounts, and gathers all that they report. */
-import { messageOf, quote, StoreError } from '../../core/errors.js';
+import { messageOf, quote, StoreError } from '../../core/base/errors.js';
 import type { CheckSettings, MountCheck, MountProblem } from '../../mounts/mount-check.js';
 import { DEFAULT_MOUNT } from '../../mounts/mount-table.js';
 import { forbiddenNodeTypes } from './node-types.js';

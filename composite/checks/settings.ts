@@ -1,8 +1,8 @@
 /** Validates the switches of the checks, and puts them in the form that a revision records. */
-import { StoreError } from '../../core/errors.js';
-import { checkOptions } from '../../core/options.js';
+import { StoreError } from '../../core/base/errors.js';
+import { checkOptions } from '../../core/base/options.js';
 import type { CheckSettings, MountCheck } from '../../mounts/mount-check.js';
-import { isStrings } from '../../mounts/versioned-file.js';
+import { isStrings } from '../../files/versioned-file.js';
 
 /** Only what differs from the defaults, in a fixed order. Undefined if nothing does. */
 export function canonicalSettings(settings: CheckSettings = {}): CheckSettings | undefined {

@@ -1,11 +1,11 @@
 /** Finds values of a unique index that more than one store holds. */
-import type { IndexEntry } from '../../core/commit/index/index-tree.js';
-import { definitionsOf } from '../../core/commit/index/index-tree.js';
-import { keysOf, textOfKey } from '../../core/commit/index/keys.js';
-import { indexLookup, storesOf, type StoreLookup } from '../../core/commit/index/lookup.js';
-import { quote } from '../../core/errors.js';
-import { pacer } from '../../core/store/pacer.js';
-import { Root } from '../../core/store/root.js';
+import type { IndexEntry } from '../../core/journal/index-tree.js';
+import { definitionsOf } from '../../core/journal/index-tree.js';
+import { keysOf, textOfKey } from '../../core/indexes/keys.js';
+import { indexLookup, storesOf, type StoreLookup } from '../../core/indexes/lookup.js';
+import { quote } from '../../core/base/errors.js';
+import { pacer } from '../../core/base/pacer.js';
+import { Root } from '../../core/journal/root.js';
 import type { MountCheck } from '../../mounts/mount-check.js';
 import { addTo } from './values.js';
 import { nodesOf, storeText, type View } from './walk.js';

@@ -1,5 +1,5 @@
-import { indexKey } from '../../core/commit/index/keys.js';
-import { indexLookup, type PropertyIndex } from '../../core/commit/index/lookup.js';
+import { indexKey } from '../../core/indexes/keys.js';
+import { indexLookup, type PropertyIndex } from '../../core/indexes/lookup.js';
 import { UUID, uuidsOf } from './values.js';
 import { isMounted, nodesOf, type View } from './walk.js';
 

@@ -1,6 +1,6 @@
 /** The identifiers, references and type names that checks read from a node. */
-import type { NodeState } from '../../core/tree/node-state.js';
-import type { PropertyState } from '../../core/tree/property-state.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
+import type { PropertyState } from '../../core/contracts/property-state.js';
 
 export const UUID = 'jcr:uuid';
 

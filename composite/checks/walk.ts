@@ -1,7 +1,7 @@
 /** Walks the nodes of chosen stores in a composite tree, and enters no other store's subtree. */
-import { pacer } from '../../core/store/pacer.js';
-import type { NodeState } from '../../core/tree/node-state.js';
-import { joinPath, splitPath } from '../../core/tree/path.js';
+import { pacer } from '../../core/base/pacer.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
+import { joinPath, splitPath } from '../../core/paths/path.js';
 import type { CheckedNode } from '../../mounts/mount-check.js';
 import { DEFAULT_MOUNT, type Route } from '../../mounts/mount-table.js';
 

@@ -1,9 +1,9 @@
 /** The whole difference between two trees, as a flat list that is computed as it is read. */
 import { ChildDiff, diffProperties, knownEqual } from '../tree/compare.js';
-import type { NodeState } from '../tree/node-state.js';
+import type { NodeState } from '../contracts/node-state.js';
 import { MISSING_NODE, toNode, type Node } from '../tree/node.js';
-import { joinPath } from '../tree/path.js';
-import type { PropertyState } from '../tree/property-state.js';
+import { joinPath } from '../paths/path.js';
+import type { PropertyState } from '../contracts/property-state.js';
 
 export interface NodeChange {
   readonly type: 'nodeAdded' | 'nodeRemoved';

@@ -1,10 +1,10 @@
 /** Conflict markers, as Oak writes them: `:conflict/<type>/:base` and `:ours`. */
-import { StoreError } from '../errors.js';
+import { StoreError } from '../base/errors.js';
 import type { ChildChange, Delta } from '../tree/delta.js';
-import type { NodeBuilder } from '../tree/node-state.js';
+import type { NodeBuilder } from '../contracts/node-state.js';
 import { EMPTY_NODE, Node, toNode } from '../tree/node.js';
 import type { Page } from '../tree/page.js';
-import { joinPath } from '../tree/path.js';
+import { joinPath } from '../paths/path.js';
 import type { Property } from '../tree/property.js';
 import { Ref } from '../tree/ref.js';
 import { sortNamed } from '../tree/sorted.js';

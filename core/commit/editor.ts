@@ -1,9 +1,9 @@
 /** Hooks that listen to a commit's diff. Any number of them share one walk of it. */
-import type { NodeBuilder, NodeState } from '../tree/node-state.js';
+import type { NodeBuilder, NodeState } from '../contracts/node-state.js';
 import { MISSING_NODE } from '../tree/node.js';
-import type { PropertyState } from '../tree/property-state.js';
-import type { CommitHook } from './commit-hook.js';
-import type { CommitInfo } from './commit-info.js';
+import type { PropertyState } from '../contracts/property-state.js';
+import type { CommitHook } from '../contracts/commit-hook.js';
+import type { CommitInfo } from '../contracts/commit-info.js';
 
 /** The editor for a child's subtree. With none, the subtree is passed over. */
 type Next = Editor | null | undefined | void;

@@ -10,7 +10,7 @@ import {
   type Delta,
 } from '../tree/delta.js';
 import type { Node } from '../tree/node.js';
-import { joinPath } from '../tree/path.js';
+import { joinPath } from '../paths/path.js';
 import { createProperty, sameProperty, type Property } from '../tree/property.js';
 import { sortNamed } from '../tree/sorted.js';
 import { withMarkers, type Conflict } from './conflicts.js';

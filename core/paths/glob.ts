@@ -2,8 +2,8 @@
  * The syntax of globs. `*` is any part of one name, and `**` any number of names, none included.
  * `\*` is a star. Backslashes pair up before a star, and stand for themselves anywhere else.
  */
-import { quote, StoreError } from '../errors.js';
-import { splitPath, toPath } from '../tree/path.js';
+import { quote, StoreError } from '../base/errors.js';
+import { splitPath, toPath } from './path.js';
 
 export const ANY_DEPTH = '**';
 

@@ -2,7 +2,7 @@
  * Paths and globs, matched one name at a time as a tree is walked. Every alternative advances at
  * once, so nothing backtracks: a step costs at most the size of the patterns.
  */
-import { splitPath } from '../tree/path.js';
+import { splitPath } from './path.js';
 import { ANY_DEPTH, parseGlob, type GlobStep } from './glob.js';
 
 let stepCount = 0;

@@ -2,7 +2,7 @@
  * Which paths some inclusions and exclusions select. A selection stands at one path, and moves down
  * a name at a time as a tree is walked. Its answers follow from the names alone.
  */
-import { joinPath, parentPath, splitPath } from '../tree/path.js';
+import { joinPath, parentPath, splitPath } from './path.js';
 import { coversTop, hasWildcard, topOfGlob } from './glob.js';
 import { PathPattern } from './path-pattern.js';
 

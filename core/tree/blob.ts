@@ -1,9 +1,9 @@
 import { createHash, createHmac } from 'node:crypto';
-import { StoreError } from '../errors.js';
-import { explainMissing } from '../store/collection/collected-binaries.js';
-import type { DataStore } from '../store/data-store.js';
-import type { BlobInput } from './node-state.js';
-import type { Blob, ByteRange } from './property-state.js';
+import { StoreError } from '../base/errors.js';
+import { explainMissing } from './collected-binaries.js';
+import type { DataStore } from '../contracts/data-store.js';
+import type { BlobInput } from '../contracts/node-state.js';
+import type { Blob, ByteRange } from '../contracts/property-state.js';
 
 /** A binary whose bytes are in a data store or, until a commit saves them, in memory. */
 export class Binary implements Blob {

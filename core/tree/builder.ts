@@ -1,13 +1,13 @@
-import { StoreError } from '../errors.js';
-import { MAX_DEPTH, tooDeep } from '../limits.js';
+import { StoreError } from '../base/errors.js';
+import { MAX_DEPTH, tooDeep } from '../base/limits.js';
 import { Binary, chunksOf, collect } from './blob.js';
 import { ChildDiff, diffProperties } from './compare.js';
 import { Draft } from './draft.js';
 import { PropertyReader } from './node-reader.js';
-import type { BlobInput, NodeBuilder, NodeState } from './node-state.js';
+import type { BlobInput, NodeBuilder, NodeState } from '../contracts/node-state.js';
 import { EMPTY_NODE, MISSING_NODE, Node, toNode } from './node.js';
-import { checkName, isWithin, joinPath } from './path.js';
-import type { Blob, PropertyState, PropertyType, ValueInput } from './property-state.js';
+import { checkName, isWithin, joinPath } from '../paths/path.js';
+import type { Blob, PropertyState, PropertyType, ValueInput } from '../contracts/property-state.js';
 import { createProperty, type Property } from './property.js';
 import { Workspace, type Guard, type Scope } from './workspace.js';
 

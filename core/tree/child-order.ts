@@ -1,5 +1,5 @@
 /** Children are stored unordered. This property carries an order where one was asked for. */
-import type { NodeBuilder, NodeReader } from './node-state.js';
+import type { NodeBuilder, NodeReader } from '../contracts/node-state.js';
 
 export const CHILD_ORDER = ':childOrder';
 

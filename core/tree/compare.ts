@@ -1,5 +1,5 @@
 /** One level of differences. Shared and equal-hashed subtrees are passed over unread. */
-import type { NodeStateDiff } from './node-state.js';
+import type { NodeStateDiff } from '../contracts/node-state.js';
 import type { Node } from './node.js';
 import { PageCursor, type Page, type Slot } from './page.js';
 import type { Property } from './property.js';

@@ -1,4 +1,4 @@
-import type { ChildNodeEntry } from './node-state.js';
+import type { ChildNodeEntry } from '../contracts/node-state.js';
 import { PageCursor, type Page } from './page.js';
 
 /** A range of a node's children. It can be iterated more than once. */

@@ -1,4 +1,4 @@
-import type { PropertyState, PropertyType } from './property-state.js';
+import type { PropertyState, PropertyType } from '../contracts/property-state.js';
 
 const NONE: readonly string[] = Object.freeze([]);
 

@@ -1,5 +1,5 @@
-import { StoreError } from '../errors.js';
-import { MAX_DEPTH, tooDeep } from '../limits.js';
+import { StoreError } from '../base/errors.js';
+import { MAX_DEPTH, tooDeep } from '../base/limits.js';
 import { Builder } from './builder.js';
 import { findSlot, readPage } from './codec/decoder.js';
 import { encode } from './codec/encoder.js';
@@ -8,10 +8,15 @@ import { Reader, toHex } from './codec/reader.js';
 import { compareNodes, equalNodes } from './compare.js';
 import { Entries } from './entries.js';
 import { PropertyReader } from './node-reader.js';
-import type { ChildNodeEntry, NodeBuilder, NodeState, NodeStateDiff } from './node-state.js';
+import type {
+  ChildNodeEntry,
+  NodeBuilder,
+  NodeState,
+  NodeStateDiff,
+} from '../contracts/node-state.js';
 import { editChildren } from './page-edit.js';
 import { EMPTY_PAGE, PageCursor, type Page } from './page.js';
-import { checkName } from './path.js';
+import { checkName } from '../paths/path.js';
 import { createProperty, type Property } from './property.js';
 import { loadedRef, Ref } from './ref.js';
 import { findNamed, sortNamed } from './sorted.js';

@@ -1,7 +1,7 @@
-import { quote, StoreError } from '../errors.js';
-import { MAX_VALUE_BYTES } from '../limits.js';
+import { quote, StoreError } from '../base/errors.js';
+import { MAX_VALUE_BYTES } from '../base/limits.js';
 import { Binary } from './blob.js';
-import { checkName } from './path.js';
+import { checkName } from '../paths/path.js';
 import {
   PROPERTY_TYPES,
   type PropertyState,
@@ -9,7 +9,7 @@ import {
   type Value,
   type ValueInput,
   type ValueOf,
-} from './property-state.js';
+} from '../contracts/property-state.js';
 import { checkLong, convert, dateText, toText, Unconvertible } from './values.js';
 
 export const TYPE_CODES: ReadonlyMap<PropertyType, number> = new Map(

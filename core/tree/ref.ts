@@ -1,4 +1,4 @@
-import type { DataStore } from '../store/data-store.js';
+import type { DataStore } from '../contracts/data-store.js';
 import type { Node } from './node.js';
 import type { Page } from './page.js';
 

@@ -1,6 +1,6 @@
 /** Conversions between the JCR types, by Oak's rules. Each throws `Unconvertible` on failure. */
 import { Binary } from './blob.js';
-import type { PropertyType, Value } from './property-state.js';
+import type { PropertyType, Value } from '../contracts/property-state.js';
 
 /** The message completes "it is not …". */
 export class Unconvertible extends Error {}

@@ -1,10 +1,10 @@
-import type { Move } from '../commit/commit-info.js';
-import type { IndexedStore } from '../commit/index/lookup.js';
+import type { Move } from '../contracts/commit-info.js';
+import type { IndexedStore } from '../indexes/lookup.js';
 import { Draft } from './draft.js';
-import type { BlobInput } from './node-state.js';
+import type { BlobInput } from '../contracts/node-state.js';
 import { MISSING_NODE, type Node } from './node.js';
-import { joinPath, splitPath } from './path.js';
-import type { Blob } from './property-state.js';
+import { joinPath, splitPath } from '../paths/path.js';
+import type { Blob } from '../contracts/property-state.js';
 
 /** Says what may be written at one path. Each check throws to refuse. */
 export interface Guard {

@@ -1,8 +1,8 @@
 /** Resolves `blobs:`. A message about `s3` never quotes a value, which may be a misplaced key. */
 import { sep } from 'node:path';
 import type { S3Options } from '../../blobs/s3/options.js';
-import { parseDuration } from '../../core/duration.js';
-import { messageOf, StoreError } from '../../core/errors.js';
+import { parseDuration } from '../../core/base/duration.js';
+import { messageOf, StoreError } from '../../core/base/errors.js';
 import type { BlobsEntry } from './blobs-schema.js';
 import { keyError, type ConfigDocument, type KeyPath } from './document.js';
 import { expandVariables, resolveLocation, schemeOf, switchedOn } from './values.js';

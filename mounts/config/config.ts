@@ -1,11 +1,11 @@
 /** Finds, reads and resolves an instance's `mounts.yaml`, `mounts.yml` or `mounts.json`. */
 import { readdir, realpath } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { hasCode, messageOf, quote, StoreError } from '../../core/errors.js';
-import { MAX_CONFIG_BYTES } from '../../core/limits.js';
-import { normalizePath } from '../../core/tree/path.js';
+import { hasCode, messageOf, quote, StoreError } from '../../core/base/errors.js';
+import { MAX_CONFIG_BYTES } from '../../core/base/limits.js';
+import { normalizePath } from '../../core/paths/path.js';
 import type { CheckSettings } from '../mount-check.js';
-import { readTextFile, type DecodeOptions } from '../text-file.js';
+import { readTextFile, type DecodeOptions } from '../../files/text-file.js';
 import { foldersOf, resolveBlobs, type BlobsConfig } from './blobs.js';
 import { keyError, type ConfigDocument, type KeyPath } from './document.js';
 import type { ConfigFile, MountEntry } from './schema.js';

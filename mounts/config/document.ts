@@ -1,5 +1,5 @@
 /** A parsed configuration file, in either syntax. */
-import { StoreError } from '../../core/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 import type { MountEntry } from './schema.js';
 
 /** The keys and list positions that lead to a value. */

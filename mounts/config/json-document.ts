@@ -10,8 +10,8 @@ import {
   type Node,
   type ParseError,
 } from 'jsonc-parser';
-import { quote } from '../../core/errors.js';
-import { MAX_DEPTH } from '../../core/limits.js';
+import { quote } from '../../core/base/errors.js';
+import { MAX_DEPTH } from '../../core/base/limits.js';
 import {
   lineAt,
   syntaxError,

@@ -1,5 +1,5 @@
 /** Reads `server:`. It is no part of `InstanceConfig`, so nothing copies or prints a token. */
-import { messageOf } from '../../core/errors.js';
+import { messageOf } from '../../core/base/errors.js';
 import { normalizeGlob } from '../../core/paths/glob.js';
 import { mountPath, parseConfig, readConfigFile } from './config.js';
 import { keyError, type KeyPath } from './document.js';

@@ -1,8 +1,8 @@
 /** What the text of a configuration value means: variables, folders and URLs. */
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { quote, StoreError } from '../../core/errors.js';
-import { expandHome } from '../file-names.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import { expandHome } from '../../files/file-names.js';
 
 const VARIABLE = /\$\$\{|\$\{(?:([A-Za-z_]\w*)(?::-([^}]*))?\})?/g;
 

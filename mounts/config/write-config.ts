@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { open, realpath, rename, rm, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { syncDirectory, writeFailure } from '../../blobs/durable-files.js';
+import { syncDirectory, writeFailure } from '../../files/durable-files.js';
 import type { CheckSettings } from '../mount-check.js';
 import { parseConfig, type MountConfig } from './config.js';
 import type { MountEntry } from './schema.js';

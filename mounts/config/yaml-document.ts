@@ -1,6 +1,6 @@
 import { isAlias, isMap, isNode, isScalar, isSeq, parseDocument, visit, YAMLSeq } from 'yaml';
 import type { Document, Node } from 'yaml';
-import { messageOf } from '../../core/errors.js';
+import { messageOf } from '../../core/base/errors.js';
 import {
   lineAt,
   syntaxError,

@@ -1,5 +1,5 @@
 /** Felix's `.config` files: `key="text"`, `key=I"5"` and `key=["a", "b"]`. */
-import { quote } from '../../core/errors.js';
+import { quote } from '../../core/base/errors.js';
 import { lineAt, syntaxError, syntaxRemedy } from '../config/document.js';
 import { fitsType, unescape, type OsgiProperties, type OsgiValue } from './configuration.js';
 

@@ -1,9 +1,9 @@
 /** Finds and reads OSGi configuration files. */
 import { readdir, stat } from 'node:fs/promises';
 import { basename, join } from 'node:path';
-import { hasCode, messageOf, StoreError } from '../../core/errors.js';
+import { hasCode, messageOf, StoreError } from '../../core/base/errors.js';
 import { readConfigText } from '../config/config.js';
-import { isJunkName } from '../file-names.js';
+import { isJunkName } from '../../files/file-names.js';
 import { identify, type OsgiConfiguration } from './configuration.js';
 import { parseFelixConfig } from './felix-syntax.js';
 import { parseFeature, parseJsonConfig } from './json-syntax.js';

@@ -1,6 +1,6 @@
 /** Completes an `s3` mapping from Oak's `S3DataStore` configuration. */
 import type { S3Options } from '../../blobs/s3/options.js';
-import { messageOf, StoreError } from '../../core/errors.js';
+import { messageOf, StoreError } from '../../core/base/errors.js';
 import { S3_KEYS, S3_VALUES, wholeNumber, type S3Settings } from '../config/blobs.js';
 import { syntaxError } from '../config/document.js';
 import { readOsgiFile } from './read.js';

@@ -1,5 +1,5 @@
 /** Reads the values of a configuration as Oak does, and remembers which keys were asked for. */
-import { messageOf, type StoreError } from '../../core/errors.js';
+import { messageOf, type StoreError } from '../../core/base/errors.js';
 import { syntaxError } from '../config/document.js';
 import type { OsgiConfiguration } from './configuration.js';
 import { hasPlaceholder } from './json-syntax.js';

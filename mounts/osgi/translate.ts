@@ -1,6 +1,6 @@
 /** What Oak's configurations of a composite store mean in terms of `mounts.yaml`. */
 import { isDeepStrictEqual } from 'node:util';
-import { messageOf, quote, StoreError } from '../../core/errors.js';
+import { messageOf, quote, StoreError } from '../../core/base/errors.js';
 import { fragmentPattern, mountPath, nodeType } from '../config/config.js';
 import type { CheckSettings } from '../mount-check.js';
 import { MountTable, type MountDefinition } from '../mount-table.js';

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { contentDisposition, contentType } from '../../api/content-headers.js';
+import { contentDisposition, contentType } from '../../blobs/content-headers.js';
 import { planParts } from '../../blobs/s3/direct-parts.js';
 import { readToken, signToken } from '../../blobs/s3/direct-token.js';
 import {

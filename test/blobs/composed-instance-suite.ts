@@ -6,7 +6,7 @@ import * as fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { checkInstance, collectGarbage, migrateBlobs, openInstance } from '../../index.js';
 import { cns, json, ok, refused } from '../cli/fixtures.js';
-import { fingerprint, refusal, useFolder } from '../mounts/level/support.js';
+import { fingerprint, refusal, useFolder } from '../storage/level/support.js';
 
 const KILLED = fileURLToPath(new URL('processes/killed.ts', import.meta.url));
 const TEXTS = [...'abcdefgh'];

@@ -7,8 +7,8 @@ import { CachingDataStore } from '../../blobs/caching-data-store.js';
 import { SplitDataStore } from '../../blobs/split-data-store.js';
 import { TieredDataStore } from '../../blobs/tiered-data-store.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
-import { collect, fingerprint, refusal, useFolder } from '../mounts/level/support.js';
-import { chunks, dataStoreContract, HELLO, readAll } from './data-store-contract.js';
+import { collect, fingerprint, refusal, useFolder } from '../storage/level/support.js';
+import { chunks, dataStoreContract, HELLO, readAll } from '../contracts/data-store.js';
 
 const DAY = 86400e3;
 const idsIn = async (store) => (await collect(store.list())).map(({ id }) => id).sort();

@@ -1,5 +1,5 @@
 import { S3DataStore } from '../../blobs/s3/s3-data-store.js';
-import { s3Server } from '../services/s3-server.js';
+import { s3Server } from '../support/s3-server.js';
 import { composedInstances } from './composed-instance-suite.js';
 import { composedStores } from './composed-suite.js';
 

@@ -2,9 +2,9 @@ import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { CompositeDataStore } from '../../blobs/composite-data-store.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
-import { MemoryDataStore } from '../../core/store/memory-data-store.js';
-import { collect, fingerprint, refusal, useFolder } from '../mounts/level/support.js';
-import { chunks, dataStoreContract, HELLO, readAll } from './data-store-contract.js';
+import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
+import { collect, fingerprint, refusal, useFolder } from '../storage/level/support.js';
+import { chunks, dataStoreContract, HELLO, readAll } from '../contracts/data-store.js';
 
 describe('data stores', () => {
   const at = useFolder();

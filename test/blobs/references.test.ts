@@ -1,9 +1,9 @@
 import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { FileDataStore } from '../../blobs/file-data-store.js';
-import { LevelNodeStore } from '../../mounts/level/level-node-store.js';
-import { useFolder } from '../mounts/level/support.js';
-import { HELLO } from './data-store-contract.js';
+import { LevelNodeStore } from '../../instance/level-node-store.js';
+import { useFolder } from '../storage/level/support.js';
+import { HELLO } from '../contracts/data-store.js';
 
 describe('signed references', () => {
   const at = useFolder();

@@ -1,9 +1,9 @@
 import * as fs from 'node:fs';
 import { resolve } from 'node:path';
 import { expect } from 'chai';
-import { readCloneRecord, writeCloneRecord } from '../../mounts/clone-record.js';
-import { readPins, writePin } from '../../mounts/pins.js';
-import { create, dump, using, write } from '../transfer/staging/clone-support.js';
+import { readCloneRecord, writeCloneRecord } from '../../instance/clone/clone-record.js';
+import { readPins, writePin } from '../../instance/pins/pins.js';
+import { create, dump, using, write } from '../staging/clone-support.js';
 import { cns, inTemporaryFolder, json, ok, refused } from './fixtures.js';
 
 const page = (text) => ({ '/page': { file: Buffer.from(text) } });

@@ -1,6 +1,6 @@
 import { readFileSync, renameSync } from 'node:fs';
 import { expect } from 'chai';
-import { openInstance } from '../../composite/instance.js';
+import { openInstance } from '../../instance/instance.js';
 import { head, inTemporaryFolder, json, ok, refused } from './fixtures.js';
 
 describe('cns mount swap', () => {

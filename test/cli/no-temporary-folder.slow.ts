@@ -1,10 +1,10 @@
 import { expect } from 'chai';
 import * as fs from 'node:fs';
-import { askServer } from '../../api/control/client.js';
-import { listenToOwner } from '../../api/control/listener.js';
+import { askServer } from '../../server/control/client.js';
+import { listenToOwner } from '../../server/control/listener.js';
 import { initInstance, openInstance, sealInstance } from '../../index.js';
-import { isSealed } from '../../mounts/level/seal.js';
-import { useFolder } from '../mounts/level/support.js';
+import { isSealed } from '../../storage/level/seal.js';
+import { useFolder } from '../storage/level/support.js';
 
 describe('where TMPDIR cannot be written', () => {
   const at = useFolder();

@@ -1,6 +1,6 @@
 import * as fs from 'node:fs';
 import { expect } from 'chai';
-import { openInstance } from '../../composite/instance.js';
+import { openInstance } from '../../instance/instance.js';
 import { cns, head, inTemporaryFolder, ok, refused } from './fixtures.js';
 
 describe('the mounts that commands show and keep', () => {

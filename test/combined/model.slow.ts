@@ -7,8 +7,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { step } from '../core/store/model-edits.js';
-import { seeded } from '../core/support.js';
+import { step } from '../core/engine/model-edits.js';
+import { seeded } from '../support/trees.js';
 import { RELEASES, World } from './world.js';
 
 const site = fc.nat(11);

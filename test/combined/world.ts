@@ -4,7 +4,7 @@ import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import * as cns from '../../index.js';
-import { rejectsCode } from '../core/support.js';
+import { rejectsCode } from '../support/trees.js';
 import { allBytes, fill, merge, modelOf, pagesOf, reading, Site, withPage } from './site.js';
 import type { Model, Pages } from './site.js';
 

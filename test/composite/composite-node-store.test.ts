@@ -1,12 +1,12 @@
 import { expect } from 'chai';
 import { CompositeNodeStore } from '../../composite/composite-node-store.js';
-import { StoreError } from '../../core/errors.js';
-import { EngineNodeStore } from '../../core/store/engine-node-store.js';
-import { Engine } from '../../core/store/engine.js';
-import { MemoryDataStore } from '../../core/store/memory-data-store.js';
-import { MemoryStorage } from '../../core/store/memory-storage.js';
-import { spill } from '../../core/store/spill.js';
-import { nodeAt } from '../../core/tree/path.js';
+import { StoreError } from '../../core/base/errors.js';
+import { EngineNodeStore } from '../../core/engine/engine-node-store.js';
+import { Engine } from '../../core/engine/engine.js';
+import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
+import { MemoryStorage } from '../../core/journal/memory-storage.js';
+import { spill } from '../../core/engine/spill.js';
+import { nodeAt } from '../../core/paths/path.js';
 import { compose, failure, fill, plain, storeOf } from './support.js';
 
 const at = (root, path): any => nodeAt(root, path);

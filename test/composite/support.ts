@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { CompositeNodeStore } from '../../composite/composite-node-store.js';
-import { MemoryNodeStore } from '../../core/store/memory-node-store.js';
+import { MemoryNodeStore } from '../../core/engine/memory-node-store.js';
 
 /** Objects are nodes, and anything else is a property. */
 export function fill(builder, tree) {

@@ -7,8 +7,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { openInstance } from '../../index.js';
-import { until } from '../core/store/shared-storage-contract.js';
-import { PASSWORD, PostgresServer } from '../services/postgres-server.js';
+import { until } from '../contracts/shared-storage.js';
+import { PASSWORD, PostgresServer } from '../support/postgres-server.js';
 
 const FULL = process.env.FULL_SIZE === '1';
 const INCREMENTS = FULL ? 3000 : 600;

@@ -2,9 +2,9 @@
 import * as fs from 'node:fs';
 import { expect } from 'chai';
 import { checkInstance, cloneInstance, initInstance, sealInstance } from '../../index.js';
-import { useInstances } from '../composite/instance/support.js';
-import { collect, flipped, noise, refusal } from '../mounts/level/support.js';
-import { blobFile, rewriteStorage } from '../transfer/maintenance/support.js';
+import { useInstances } from '../instance/support.js';
+import { collect, flipped, noise, refusal } from '../storage/level/support.js';
+import { blobFile, rewriteStorage } from '../maintenance/support.js';
 
 const STEP = Number(process.env.DAMAGE_STEP ?? 29);
 const READ_ONLY = { readOnly: true };

@@ -2,9 +2,9 @@ import * as fs from 'node:fs';
 import { expect } from 'chai';
 import { addMount, cloneInstance, collectGarbage, promoteChanges } from '../../index.js';
 import { backupInstance, cloneStatus, listMounts, refreshClone } from '../../index.js';
-import { PendingConfig } from '../../composite/pending-config.js';
-import { originsOf, useInstances } from '../composite/instance/support.js';
-import { hookModule } from '../transfer/staging/sync-support.js';
+import { PendingConfig } from '../../instance/mounts/pending-config.js';
+import { originsOf, useInstances } from '../instance/support.js';
+import { hookModule } from '../staging/sync-support.js';
 
 describe('a clone that is interrupted or collected between two steps', () => {
   const { at, using, write, create, release, show } = useInstances();

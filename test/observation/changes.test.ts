@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { moveNode, removeNodes, ensureNode } from '../../api/edits.js';
 import { orderedChildNames } from '../../core/tree/child-order.js';
-import { nodeAt } from '../../core/tree/path.js';
+import { nodeAt } from '../../core/paths/path.js';
 import { MemoryNodeStore, observe } from '../../index.js';
 import { CHANGE_TYPES } from '../../observation/change-set.js';
 import { storeOf } from '../composite/support.js';

@@ -1,9 +1,9 @@
 import { expect } from 'chai';
 import { ensureNode, moveNode, removeNodes } from '../../api/edits.js';
-import { EngineNodeStore } from '../../core/store/engine-node-store.js';
-import { Engine } from '../../core/store/engine.js';
-import { MemoryDataStore } from '../../core/store/memory-data-store.js';
-import { MemoryStorage } from '../../core/store/memory-storage.js';
+import { EngineNodeStore } from '../../core/engine/engine-node-store.js';
+import { Engine } from '../../core/engine/engine.js';
+import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
+import { MemoryStorage } from '../../core/journal/memory-storage.js';
 import { MemoryNodeStore, observe } from '../../index.js';
 import { ChangeFilter, PATH_PREDICATE } from '../../observation/change-filter.js';
 import { fill, storeOf } from '../composite/support.js';

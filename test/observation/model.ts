@@ -1,7 +1,7 @@
 /** A plain copy of the part of a tree that a filter selects, and random commits and filters for it. */
 import { expect } from 'chai';
 import { copyNode, ensureNode, moveNode, removeNodes } from '../../api/edits.js';
-import { isWithin, joinPath, nodeAt, parentPath } from '../../core/tree/path.js';
+import { isWithin, joinPath, nodeAt, parentPath } from '../../core/paths/path.js';
 
 export function seeded(seed: number) {
   const below = (limit: number) => {

@@ -6,11 +6,11 @@ import fc from 'fast-check';
 import { firstValueFrom, lastValueFrom, toArray } from 'rxjs';
 import { ensureNode } from '../../api/edits.js';
 import { changesBetween } from '../../core/commit/changes.js';
-import { EngineNodeStore } from '../../core/store/engine-node-store.js';
-import { Engine } from '../../core/store/engine.js';
-import { MemoryDataStore } from '../../core/store/memory-data-store.js';
-import { MemoryStorage } from '../../core/store/memory-storage.js';
-import { isWithin, nodeAt } from '../../core/tree/path.js';
+import { EngineNodeStore } from '../../core/engine/engine-node-store.js';
+import { Engine } from '../../core/engine/engine.js';
+import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
+import { MemoryStorage } from '../../core/journal/memory-storage.js';
+import { isWithin, nodeAt } from '../../core/paths/path.js';
 import { CompositeNodeStore, LevelNodeStore, MemoryNodeStore, observe } from '../../index.js';
 
 const describeChange = ({ type, path, name }) => [type, path, name].filter(Boolean).join(' ');

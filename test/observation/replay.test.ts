@@ -2,7 +2,7 @@ import { setImmediate } from 'node:timers/promises';
 import { expect } from 'chai';
 import { firstValueFrom, lastValueFrom, map, take, toArray } from 'rxjs';
 import { CompositeNodeStore, MemoryNodeStore, observe } from '../../index.js';
-import { composite, level, storeKinds, useStore } from '../stores.js';
+import { composite, level, storeKinds, useStore } from '../support/stores.js';
 
 const set = async (store, name: string, n: number): Promise<string> =>
   (await store.update((root) => root.child(name).setProperty('n', n))).revision;

@@ -4,7 +4,7 @@
  */
 import { appendFileSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { LevelNodeStore } from '../../mounts/level/level-node-store.js';
+import { LevelNodeStore } from '../../instance/level-node-store.js';
 import { subscribe } from '../../observation/subscriptions.js';
 
 const [dir, log, killAt, total] = process.argv.slice(2);

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { listSubscriptions, removeSubscription, subscribe } from '../../index.js';
-import { composite, level, storeKinds, useStore } from '../stores.js';
+import { composite, level, storeKinds, useStore } from '../support/stores.js';
 
 const set = async (store, name, n) =>
   (await store.update((root) => root.child(name).setProperty('n', n))).revision;

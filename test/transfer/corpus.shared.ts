@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect } from 'chai';
 import { CompositeNodeStore } from '../../composite/composite-node-store.js';
-import { MemoryNodeStore } from '../../core/store/memory-node-store.js';
-import { exportContent } from '../../transfer/export.js';
-import { importContent } from '../../transfer/import.js';
+import { MemoryNodeStore } from '../../core/engine/memory-node-store.js';
+import { exportContent } from '../../transfer/export/export.js';
+import { importContent } from '../../transfer/import/import.js';
 import { exportedLines, parseLines, useFolders } from './support.js';
 
 const shared = fileURLToPath(new URL('../../../shared', import.meta.url));

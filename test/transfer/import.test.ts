@@ -1,8 +1,8 @@
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { CompositeNodeStore } from '../../composite/composite-node-store.js';
-import { MemoryNodeStore } from '../../core/store/memory-node-store.js';
-import { importContent } from '../../transfer/import.js';
+import { MemoryNodeStore } from '../../core/engine/memory-node-store.js';
+import { importContent } from '../../transfer/import/import.js';
 import { exportedLines, failureOf, propsAt, useFolders, xml } from './support.js';
 
 const SITE = {

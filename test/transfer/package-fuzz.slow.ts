@@ -2,9 +2,9 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { StoreError } from '../../core/errors.js';
-import { MemoryNodeStore } from '../../core/store/memory-node-store.js';
-import { importContent } from '../../transfer/import.js';
+import { StoreError } from '../../core/base/errors.js';
+import { MemoryNodeStore } from '../../core/engine/memory-node-store.js';
+import { importContent } from '../../transfer/import/import.js';
 import { packageOf, zipOf } from './package-support.js';
 import { useFolders, xml } from './support.js';
 

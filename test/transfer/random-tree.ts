@@ -1,6 +1,6 @@
 /** Seeded trees with the names, values and shapes that formats get wrong. */
 import fc from 'fast-check';
-import { MemoryNodeStore } from '../../core/store/memory-node-store.js';
+import { MemoryNodeStore } from '../../core/engine/memory-node-store.js';
 
 // prettier-ignore
 const NAMES = [

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { MemoryNodeStore } from '../../core/store/memory-node-store.js';
-import { importContent } from '../../transfer/import.js';
+import { MemoryNodeStore } from '../../core/engine/memory-node-store.js';
+import { importContent } from '../../transfer/import/import.js';
 import { expectRoundTrip, TARGETS } from './round-trip.js';
 import { useFolders } from './support.js';
 

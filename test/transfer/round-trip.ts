@@ -1,10 +1,10 @@
 import { join } from 'node:path';
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { MemoryNodeStore } from '../../core/store/memory-node-store.js';
-import { nodeAt } from '../../core/tree/path.js';
-import { exportContent } from '../../transfer/export.js';
-import { importContent } from '../../transfer/import.js';
+import { MemoryNodeStore } from '../../core/engine/memory-node-store.js';
+import { nodeAt } from '../../core/paths/path.js';
+import { exportContent } from '../../transfer/export/export.js';
+import { importContent } from '../../transfer/import/import.js';
 import { randomTree, storeOf } from './random-tree.js';
 import { exportedLines } from './support.js';
 

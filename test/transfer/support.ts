@@ -2,8 +2,8 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { Writable } from 'node:stream';
-import { nodeAt } from '../../core/tree/path.js';
-import { exportContent } from '../../transfer/export.js';
+import { nodeAt } from '../../core/paths/path.js';
+import { exportContent } from '../../transfer/export/export.js';
 import { formatVaultValue } from '../../transfer/formats/vault/values.js';
 
 /** Call inside `describe`. The result writes files to a new folder, removed after the test. */

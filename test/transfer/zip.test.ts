@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { MemoryNodeStore } from '../../core/store/memory-node-store.js';
-import { findBlob } from '../../core/store/stored-blob.js';
-import { importContent } from '../../transfer/import.js';
+import { MemoryNodeStore } from '../../core/engine/memory-node-store.js';
+import { findBlob } from '../../core/journal/stored-blob.js';
+import { importContent } from '../../transfer/import/import.js';
 import { packageOf, prefixed, zipOf } from './package-support.js';
 import { failureOf, propsAt, textsAt, useFolders, xml } from './support.js';
 

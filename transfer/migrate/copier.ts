@@ -1,6 +1,6 @@
 /** Stages another store's records and binaries in a target. No revision names them yet. */
-import { pacer } from '../../core/store/pacer.js';
-import type { Records } from '../../core/store/records.js';
+import { pacer } from '../../core/base/pacer.js';
+import type { Records } from '../../core/journal/records.js';
 import { Binary } from '../../core/tree/blob.js';
 import { Node } from '../../core/tree/node.js';
 import type { Page } from '../../core/tree/page.js';

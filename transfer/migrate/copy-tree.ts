@@ -1,14 +1,14 @@
 /** Takes one tree into a store, in one commit. */
 import type { CompositeNodeStore } from '../../composite/composite-node-store.js';
-import type { Hooks } from '../../core/commit/commit-hook.js';
-import type { CommitOptions } from '../../core/commit/commit-info.js';
+import type { Hooks } from '../../core/contracts/commit-hook.js';
+import type { CommitOptions } from '../../core/contracts/commit-info.js';
 import { PathPattern } from '../../core/paths/path-pattern.js';
 import { PathSelection } from '../../core/paths/path-selection.js';
-import type { RootState } from '../../core/store/node-store.js';
-import { whileHeld } from '../../core/store/spill.js';
+import type { RootState } from '../../core/contracts/node-store.js';
+import { whileHeld } from '../../core/engine/spill.js';
 import { toNode, type Node } from '../../core/tree/node.js';
 import { MountTable } from '../../mounts/mount-table.js';
-import { restoreNode } from '../maintenance/restore.js';
+import { restoreNode } from '../../maintenance/restore.js';
 import { Copier, noCopies, type CopyCounts, type CopyListener } from './copier.js';
 import type { PathLists } from './options.js';
 import { Planner, type ChangeCounts } from './planner.js';

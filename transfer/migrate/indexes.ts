@@ -1,7 +1,7 @@
-import { addIndex, listIndexes } from '../../core/commit/index/indexes.js';
-import { OWN_STORE } from '../../core/commit/index/lookup.js';
-import { hasCode, messageOf, quote } from '../../core/errors.js';
-import type { NodeStore } from '../../core/store/node-store.js';
+import { addIndex, listIndexes } from '../../core/engine/indexes.js';
+import { OWN_STORE } from '../../core/indexes/lookup.js';
+import { hasCode, messageOf, quote } from '../../core/base/errors.js';
+import type { NodeStore } from '../../core/contracts/node-store.js';
 
 /** Gives `target` the index definitions of `source` and its mounts, and names those it added. */
 export async function copyIndexes(

@@ -1,13 +1,13 @@
 /** Copies one instance's tree, checkpoints and index definitions into another, as oak-upgrade does. */
-import type { Instance } from '../../composite/instance.js';
-import { hasCode, messageOf, StoreError } from '../../core/errors.js';
+import type { Instance } from '../../instance/instance.js';
+import { hasCode, messageOf, StoreError } from '../../core/base/errors.js';
 import { matchesNode } from '../../core/paths/find-match.js';
 import { PathSelection } from '../../core/paths/path-selection.js';
-import type { RootState } from '../../core/store/node-store.js';
-import { whileHeld } from '../../core/store/spill.js';
+import type { RootState } from '../../core/contracts/node-store.js';
+import { whileHeld } from '../../core/engine/spill.js';
 import { ChildDiff } from '../../core/tree/compare.js';
 import { toNode, type Node } from '../../core/tree/node.js';
-import { joinPath, nodeAt } from '../../core/tree/path.js';
+import { joinPath, nodeAt } from '../../core/paths/path.js';
 import { copyTree, noCounts, type Counts } from './copy-tree.js';
 import { copyIndexes } from './indexes.js';
 import { checkedSelection, type MigrateOptions, type Selection } from './options.js';

@@ -1,12 +1,12 @@
 /** The options of a migration, and their checks. */
-import { toHookList, type Hooks } from '../../core/commit/commit-hook.js';
-import { serializeOptions } from '../../core/commit/commit-info.js';
-import { StoreError } from '../../core/errors.js';
-import { checkOptions } from '../../core/options.js';
+import { toHookList, type Hooks } from '../../core/contracts/commit-hook.js';
+import { serializeOptions } from '../../core/contracts/commit-info.js';
+import { StoreError } from '../../core/base/errors.js';
+import { checkOptions } from '../../core/base/options.js';
 import { normalizeGlob } from '../../core/paths/glob.js';
 import { PathPattern } from '../../core/paths/path-pattern.js';
 import { PathSelection } from '../../core/paths/path-selection.js';
-import { normalizePath } from '../../core/tree/path.js';
+import { normalizePath } from '../../core/paths/path.js';
 import { SYSTEM, VERSION_STORAGE, type VersionCutoffs } from './versions.js';
 
 export interface MigrateOptions {

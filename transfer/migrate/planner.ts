@@ -2,12 +2,12 @@
 import { matchesNode } from '../../core/paths/find-match.js';
 import type { PathPattern } from '../../core/paths/path-pattern.js';
 import type { PathSelection } from '../../core/paths/path-selection.js';
-import { pacer } from '../../core/store/pacer.js';
+import { pacer } from '../../core/base/pacer.js';
 import { ChildDiff, diffProperties, equalNodes, knownEqual } from '../../core/tree/compare.js';
 import { applyDelta } from '../../core/tree/delta.js';
 import { EMPTY_NODE, MISSING_NODE, Node } from '../../core/tree/node.js';
 import { editChildren, type ChildEdit } from '../../core/tree/page-edit.js';
-import { joinPath, nodeAt } from '../../core/tree/path.js';
+import { joinPath, nodeAt } from '../../core/paths/path.js';
 import { sortNamed } from '../../core/tree/sorted.js';
 import type { Route } from '../../mounts/mount-table.js';
 import type { Copier } from './copier.js';

@@ -1,15 +1,15 @@
 /** Builds one sealed release of a split. It appears whole, or not at all. */
 import { stat } from 'node:fs/promises';
-import { ifExists } from '../../blobs/durable-files.js';
-import { initInstance, openInstance, sealInstance } from '../../composite/instance.js';
-import type { Instance } from '../../composite/instance.js';
-import { hasCode, StoreError } from '../../core/errors.js';
+import { ifExists } from '../../files/durable-files.js';
+import { initInstance, openInstance, sealInstance } from '../../instance/instance.js';
+import type { Instance } from '../../instance/instance.js';
+import { hasCode, StoreError } from '../../core/base/errors.js';
 import { escapeGlob } from '../../core/paths/glob.js';
 import { equalNodes } from '../../core/tree/compare.js';
 import { toNode, type Node } from '../../core/tree/node.js';
-import { nodeAt } from '../../core/tree/path.js';
+import { nodeAt } from '../../core/paths/path.js';
 import type { NewMount } from '../../mounts/config/write-config.js';
-import { buildInPlace } from '../staging/clone-target.js';
+import { buildInPlace } from '../../staging/clone/target.js';
 import { copyTree } from './copy-tree.js';
 import { copyIndexes } from './indexes.js';
 

@@ -4,21 +4,21 @@
  */
 import { join, relative, resolve, sep } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { assemble } from '../../composite/assemble.js';
-import { planEdit, type PlannedEdit } from '../../composite/config-edit.js';
-import type { Instance, ModuleOptions } from '../../composite/instance.js';
-import { serializeOptions } from '../../core/commit/commit-info.js';
-import { quote, StoreError } from '../../core/errors.js';
-import { checkOptions } from '../../core/options.js';
-import { whileHeld } from '../../core/store/spill.js';
+import { assemble } from '../../instance/assemble.js';
+import { planEdit, type PlannedEdit } from '../../instance/mounts/config-edit.js';
+import type { Instance, ModuleOptions } from '../../instance/instance.js';
+import { serializeOptions } from '../../core/contracts/commit-info.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import { checkOptions } from '../../core/base/options.js';
+import { whileHeld } from '../../core/engine/spill.js';
 import { deltaBetween } from '../../core/tree/delta.js';
-import type { NodeBuilder } from '../../core/tree/node-state.js';
+import type { NodeBuilder } from '../../core/contracts/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
-import { nodeAt } from '../../core/tree/path.js';
+import { nodeAt } from '../../core/paths/path.js';
 import { parseConfig } from '../../mounts/config/config.js';
 import { stageFile, toEntry, type NewMount } from '../../mounts/config/write-config.js';
 import { MountTable } from '../../mounts/mount-table.js';
-import { futureRealPath } from '../staging/clone-target.js';
+import { futureRealPath } from '../../staging/clone/target.js';
 import { pathsOf } from './options.js';
 import { agreeAt, buildRelease } from './split-release.js';
 

@@ -1,10 +1,10 @@
 /** Leaves version histories out of a tree, and mends the nodes that lose theirs. */
 import { createHash } from 'node:crypto';
 import type { PathSelection } from '../../core/paths/path-selection.js';
-import { pacer } from '../../core/store/pacer.js';
-import type { NodeBuilder } from '../../core/tree/node-state.js';
+import { pacer } from '../../core/base/pacer.js';
+import type { NodeBuilder } from '../../core/contracts/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
-import { joinPath, nodeAt, parentPath } from '../../core/tree/path.js';
+import { joinPath, nodeAt, parentPath } from '../../core/paths/path.js';
 import { toStrings } from '../../core/tree/property.js';
 
 export const SYSTEM = '/jcr:system';

@@ -1,7 +1,7 @@
 /** Properties as bytes. */
-import type { DataStore } from '../../store/data-store.js';
+import type { DataStore } from '../../contracts/data-store.js';
 import { Binary } from '../blob.js';
-import { PROPERTY_TYPES, type PropertyType, type Value } from '../property-state.js';
+import { PROPERTY_TYPES, type PropertyType, type Value } from '../../contracts/property-state.js';
 import { Property, TYPE_CODES } from '../property.js';
 import { ARRAY_FLAG, KEY_BYTES } from './format.js';
 import { fromHex, toHex, type Reader } from './reader.js';

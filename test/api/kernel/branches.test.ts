@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { collect, read, rejectsCode } from '../../core/support.js';
+import { collect, read, rejectsCode } from '../../support/trees.js';
 import { onEveryStore } from './support.js';
 
 onEveryStore('MicroKernel branches', (t) => {

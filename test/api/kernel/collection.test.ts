@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { collectGarbage, initInstance, MicroKernel, openInstance } from '../../../index.js';
 import { inTemporaryFolder } from '../../cli/fixtures.js';
-import { largeChildren, rejectsCode } from '../../core/support.js';
+import { largeChildren, rejectsCode } from '../../support/trees.js';
 
 describe('the MicroKernel after a collection', () => {
   inTemporaryFolder();

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { MemoryNodeStore, MicroKernel } from '../../../index.js';
-import { collect, read, rejectsCode } from '../../core/support.js';
-import { composite, useStore } from '../../stores.js';
+import { collect, read, rejectsCode } from '../../support/trees.js';
+import { composite, useStore } from '../../support/stores.js';
 import { onEveryStore } from './support.js';
 
 onEveryStore('MicroKernel commits', (t) => {

@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { expect } from 'chai';
-import { rejectsCode } from '../../core/support.js';
+import { rejectsCode } from '../../support/trees.js';
 import { onEveryStore } from './support.js';
 
 onEveryStore('MicroKernel history', (t) => {

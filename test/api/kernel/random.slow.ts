@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { Globs, parseFilter } from '../../../api/kernel/name-filter.js';
 import { MemoryNodeStore, MicroKernel, StoreError } from '../../../index.js';
-import { names, rejectsCode, seeded } from '../../core/support.js';
+import { names, rejectsCode, seeded } from '../../support/trees.js';
 import { anyTree, build, onEveryStore } from './support.js';
 
 onEveryStore('MicroKernel diffs', (t) => {

@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { expect } from 'chai';
 import { MicroKernel } from '../../../index.js';
-import { rejectsCode } from '../../core/support.js';
+import { rejectsCode } from '../../support/trees.js';
 import { onEveryStore } from './support.js';
 
 const N = ':childNodeCount';

@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { MicroKernel } from '../../../index.js';
-import { storeKinds, useStore, type TestStore } from '../../stores.js';
+import { storeKinds, useStore, type TestStore } from '../../support/stores.js';
 
 export type Context = TestStore & { kernel: any; json(...args): Promise<any> };
 

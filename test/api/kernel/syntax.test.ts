@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { parseJsop } from '../../../api/kernel/jsop-parser.js';
 import { Globs } from '../../../api/kernel/name-filter.js';
-import { throwsCode } from '../../core/support.js';
+import { throwsCode } from '../../support/trees.js';
 
 describe('malformed JSOP', () => {
   for (const [jsop, column, expected] of [

@@ -1,9 +1,9 @@
 import { expect } from 'chai';
 import { AccessRules } from '../../../api/session/access.js';
 import { login } from '../../../api/session/login.js';
-import { addIndex } from '../../../core/commit/index/indexes.js';
-import { MemoryNodeStore } from '../../../core/store/memory-node-store.js';
-import { nodeAt } from '../../../core/tree/path.js';
+import { addIndex } from '../../../core/engine/indexes.js';
+import { MemoryNodeStore } from '../../../core/engine/memory-node-store.js';
+import { nodeAt } from '../../../core/paths/path.js';
 import { edit, namesOf, rejectsCode, seed, stored, throwsCode } from './fixtures.js';
 
 const RULES = {

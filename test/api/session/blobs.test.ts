@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { login } from '../../../api/session/login.js';
-import { initInstance, openInstance } from '../../../composite/instance.js';
-import { collectGarbage } from '../../../transfer/maintenance/gc.js';
+import { initInstance, openInstance } from '../../../instance/instance.js';
+import { collectGarbage } from '../../../maintenance/gc/gc.js';
 import { inTemporaryFolder } from '../../cli/fixtures.js';
 import { utimesSync } from 'node:fs';
 import { join } from 'node:path';

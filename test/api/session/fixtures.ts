@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { nodeAt } from '../../../core/tree/path.js';
+import { nodeAt } from '../../../core/paths/path.js';
 
 /** Makes each path, with its own path as the property `at`. */
 export function seed(store, ...paths: string[]) {

@@ -1,9 +1,9 @@
 /** Random rules and edits, against a model that compares paths as text. */
 import { expect } from 'chai';
 import { login } from '../../../api/session/login.js';
-import { hasCode } from '../../../core/errors.js';
-import { MemoryNodeStore } from '../../../core/store/memory-node-store.js';
-import { isWithin } from '../../../core/tree/path.js';
+import { hasCode } from '../../../core/base/errors.js';
+import { MemoryNodeStore } from '../../../core/engine/memory-node-store.js';
+import { isWithin } from '../../../core/paths/path.js';
 import { seed } from './fixtures.js';
 
 function allows({ allow, deny }, path: string): boolean {

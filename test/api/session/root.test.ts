@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream';
 import { expect } from 'chai';
 import { login } from '../../../api/session/login.js';
-import { composite, storeKinds, useStore } from '../../stores.js';
+import { composite, storeKinds, useStore } from '../../support/stores.js';
 import { edit, namesOf, rejectsCode, seed, stored, throwsCode } from './fixtures.js';
 
 for (const kind of storeKinds) {

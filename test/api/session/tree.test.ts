@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { login } from '../../../api/session/login.js';
-import { MemoryNodeStore } from '../../../core/store/memory-node-store.js';
+import { MemoryNodeStore } from '../../../core/engine/memory-node-store.js';
 import { edit, namesOf, seed, stored, throwsCode } from './fixtures.js';
 
 describe('Tree', () => {

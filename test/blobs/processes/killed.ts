@@ -1,6 +1,6 @@
 /** Is killed in the middle of the work that its second argument names. */
-import { openInstance } from '../../../composite/instance.js';
-import { archiveBlobs, migrateBlobs } from '../../../transfer/maintenance/move-blobs.js';
+import { openInstance } from '../../../instance/instance.js';
+import { archiveBlobs, migrateBlobs } from '../../../maintenance/move-blobs.js';
 
 const [dir, work] = process.argv.slice(2);
 const die = () => void process.kill(process.pid, 'SIGKILL');

@@ -14,7 +14,7 @@ import {
   openInstance,
   type Instance,
 } from '../../../index.js';
-import { s3Server } from '../../services/s3-server.js';
+import { s3Server } from '../../support/s3-server.js';
 
 const MIB = 2 ** 20;
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');

@@ -4,8 +4,8 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import * as cns from '../../../index.js';
-import { refusal, useFolder } from '../../mounts/level/support.js';
-import { s3Server } from '../../services/s3-server.js';
+import { refusal, useFolder } from '../../storage/level/support.js';
+import { s3Server } from '../../support/s3-server.js';
 import { startRelay } from './relay.js';
 
 describe('an instance with binaries on S3', () => {

@@ -3,9 +3,9 @@ import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { S3DataStore } from '../../../blobs/s3/s3-data-store.js';
-import { collect, refusal } from '../../mounts/level/support.js';
-import { s3Server } from '../../services/s3-server.js';
-import { chunks, dataStoreContract, HELLO, readAll } from '../data-store-contract.js';
+import { collect, refusal } from '../../storage/level/support.js';
+import { s3Server } from '../../support/s3-server.js';
+import { chunks, dataStoreContract, HELLO, readAll } from '../../contracts/data-store.js';
 import { startRelay } from './relay.js';
 
 describe('S3DataStore', () => {

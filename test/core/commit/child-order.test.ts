@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { mergeOrder } from '../../../core/commit/merge-order.js';
 import * as order from '../../../core/tree/child-order.js';
-import { seeded, tree } from '../support.js';
+import { seeded, tree } from '../../support/trees.js';
 
 const merged = (base, ours, theirs) => mergeOrder([...base], [...ours], [...theirs]).join('');
 

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
-import { createCommitInfo } from '../../../core/commit/commit-info.js';
+import { createCommitInfo } from '../../../core/contracts/commit-info.js';
 import { EditorHook } from '../../../core/commit/editor.js';
-import { read, tree } from '../support.js';
+import { read, tree } from '../../support/trees.js';
 
 const info = createCommitInfo('', 0, [], false);
 const run = (before, after, ...providers) =>

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { storeKinds, useStore } from '../../stores.js';
-import { read, tree, write } from '../support.js';
+import { storeKinds, useStore } from '../../support/stores.js';
+import { read, tree, write } from '../../support/trees.js';
 
 const cases = readFileSync(
   new URL('../../../../shared/cases/rebase.jsonl', import.meta.url),

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { MemoryNodeStore } from '../../../core/store/memory-node-store.js';
+import { MemoryNodeStore } from '../../../core/engine/memory-node-store.js';
 
 describe('a node named :conflict', () => {
   it('is refused as a name when it marks no conflict', async () => {

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { emptyBuilder, read, throwsCode, tree } from '../support.js';
+import { emptyBuilder, read, throwsCode, tree } from '../../support/trees.js';
 
 describe('NodeBuilder', () => {
   const content = { a: { p: '1', x: { q: '2' } }, b: {} };

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { changesBetween } from '../../../core/commit/changes.js';
-import { emptyBuilder, largeChildren, read, tree } from '../support.js';
+import { emptyBuilder, largeChildren, read, tree } from '../../support/trees.js';
 
 const before = tree({ gone: 1, kept: 1, p: 1, a: { x: { q: 1 } }, old: { y: {} }, same: { q: 1 } });
 const after = tree({

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
-import { isWithin, normalizePath, splitPath } from '../../../core/tree/path.js';
-import { emptyBuilder, throwsCode, tree } from '../support.js';
+import { isWithin, normalizePath, splitPath } from '../../../core/paths/path.js';
+import { emptyBuilder, throwsCode, tree } from '../../support/trees.js';
 
 const limit = (action) => throwsCode(action, 'LIMIT_EXCEEDED').message;
 

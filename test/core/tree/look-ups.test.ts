@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { MemoryNodeStore } from '../../../core/store/memory-node-store.js';
+import { MemoryNodeStore } from '../../../core/engine/memory-node-store.js';
 
 describe('look-ups in a stored node', () => {
   const name = fc.constantFrom(

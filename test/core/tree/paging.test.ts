@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import { rankOf } from '../../../core/tree/page-edit.js';
-import { emptyBuilder, names, seeded, throwsCode } from '../support.js';
+import { emptyBuilder, names, seeded, throwsCode } from '../../support/trees.js';
 
 function edited(state, added, removed: string[] = []) {
   const builder = state.builder();

@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { PROPERTY_TYPES } from '../../../core/tree/property-state.js';
+import { PROPERTY_TYPES } from '../../../core/contracts/property-state.js';
 import { createProperty, toStrings } from '../../../core/tree/property.js';
-import { collect, emptyBuilder, rejectsCode, seeded, throwsCode } from '../support.js';
+import { collect, emptyBuilder, rejectsCode, seeded, throwsCode } from '../../support/trees.js';
 
 const property = (value, type?): any => createProperty('p', value, type);
 const EPOCH = '1970-01-01T00:00:00.000Z';

@@ -6,7 +6,7 @@ import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { sequenceIn } from '../../../core/store/revision.js';
+import { sequenceIn } from '../../../core/journal/revision.js';
 import { checkInstance, openInstance } from '../../../index.js';
 import { Disk, type Event } from './disk.js';
 

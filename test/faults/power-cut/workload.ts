@@ -3,8 +3,8 @@ import { appendFileSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { ContainerModule } from 'inversify';
 import * as cns from '../../../index.js';
-import { LevelStorage } from '../../../mounts/level/level-storage.js';
-import { noise } from '../../mounts/level/support.js';
+import { LevelStorage } from '../../../storage/level/level-storage.js';
+import { noise } from '../../storage/level/support.js';
 import type { Promised } from './disk.js';
 
 const at = (...names): string => join(process.env.SYNCED_ROOT!, ...names);

@@ -2,7 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { StoreError } from '../../../core/errors.js';
+import { StoreError } from '../../../core/base/errors.js';
 import { loadConfig, parseConfig } from '../../../mounts/config/config.js';
 import { writeConfig } from '../../../mounts/config/write-config.js';
 import { jsonSchema, SCHEMA_FILE } from '../../../scripts/schema.js';

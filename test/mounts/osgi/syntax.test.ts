@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { StoreError } from '../../../core/errors.js';
+import { StoreError } from '../../../core/base/errors.js';
 import { parseFelixConfig } from '../../../mounts/osgi/felix-syntax.js';
 import { parseFeature, parseJsonConfig } from '../../../mounts/osgi/json-syntax.js';
 import { parseProperties } from '../../../mounts/osgi/properties-syntax.js';

@@ -1,7 +1,7 @@
 import { readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { nodeAt } from '../../../core/tree/path.js';
+import { nodeAt } from '../../../core/paths/path.js';
 import {
   addIndex,
   addMount,

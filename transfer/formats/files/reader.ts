@@ -1,9 +1,9 @@
 /** Reads an ordinary folder, or a zip of one. Names are taken as they are. */
-import { MAX_DEPTH, tooDeep } from '../../../core/limits.js';
-import { checkName, joinPath } from '../../../core/tree/path.js';
+import { MAX_DEPTH, tooDeep } from '../../../core/base/limits.js';
+import { checkName, joinPath } from '../../../core/paths/path.js';
 import { createProperty } from '../../../core/tree/property.js';
-import type { Entry } from '../../folders/entry.js';
-import { locate, UNSELECTED, type ReadContext, type SourceNode } from '../../source.js';
+import type { Entry } from '../../import/folders/entry.js';
+import { locate, UNSELECTED, type ReadContext, type SourceNode } from '../../import/source.js';
 import { binaryOf } from '../vault/entries.js';
 import { guessMimeType } from '../vault/file-node.js';
 

@@ -1,4 +1,4 @@
-import type { ReadContext } from '../../source.js';
+import type { ReadContext } from '../../import/source.js';
 
 /** `:childOrder` is one value, held whole in memory by whoever reads or edits its node. */
 export const MAX_ORDERED_CHILDREN = 1_000_000;

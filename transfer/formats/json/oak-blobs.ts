@@ -3,10 +3,10 @@ import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, sep } from 'node:path';
-import { hasCode, quote, StoreError } from '../../../core/errors.js';
-import { findBlob } from '../../../core/store/stored-blob.js';
-import type { Blob } from '../../../core/tree/property-state.js';
-import { invalidInput, type SourceBinary } from '../../source.js';
+import { hasCode, quote, StoreError } from '../../../core/base/errors.js';
+import { findBlob } from '../../../core/journal/stored-blob.js';
+import type { Blob } from '../../../core/contracts/property-state.js';
+import { invalidInput, type SourceBinary } from '../../import/source.js';
 import { blobFolderOf } from '../jsonl/line.js';
 
 type Loader = SourceBinary['values'][number];

@@ -1,15 +1,15 @@
 /** Reads what `oak-run export` writes. The outermost object is the source's `/`. */
 import { stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { quote } from '../../../core/errors.js';
+import { quote } from '../../../core/base/errors.js';
 import { CHILD_ORDER } from '../../../core/tree/child-order.js';
-import { checkName, joinPath } from '../../../core/tree/path.js';
-import type { PropertyState, PropertyType } from '../../../core/tree/property-state.js';
+import { checkName, joinPath } from '../../../core/paths/path.js';
+import type { PropertyState, PropertyType } from '../../../core/contracts/property-state.js';
 import { createProperty } from '../../../core/tree/property.js';
-import { fileChunks } from '../../../mounts/text-file.js';
-import { openDisk } from '../../folders/disk.js';
-import { invalidInput, locate } from '../../source.js';
-import type { ReadContext, SourceBinary, SourceNode } from '../../source.js';
+import { fileChunks } from '../../../files/text-file.js';
+import { openDisk } from '../../import/folders/disk.js';
+import { invalidInput, locate } from '../../import/source.js';
+import type { ReadContext, SourceBinary, SourceNode } from '../../import/source.js';
 import { OAK_FILE, OakBlobs } from './oak-blobs.js';
 import { parseObjects, type JsonObject, type Member } from './parser.js';
 import { decodeString, EMPTY_ARRAYS, isLong, isNumber } from './type-codes.js';

@@ -1,9 +1,9 @@
 /** Reads nested JSON objects as nodes, each after its children. Only the open ones are in memory. */
-import { quote } from '../../../core/errors.js';
-import { MAX_DEPTH, tooDeep } from '../../../core/limits.js';
-import { checkName, joinPath, splitPath } from '../../../core/tree/path.js';
-import { decodeStream } from '../../../mounts/text-file.js';
-import { locate } from '../../source.js';
+import { quote } from '../../../core/base/errors.js';
+import { MAX_DEPTH, tooDeep } from '../../../core/base/limits.js';
+import { checkName, joinPath, splitPath } from '../../../core/paths/path.js';
+import { decodeStream } from '../../../files/text-file.js';
+import { locate } from '../../import/source.js';
 import { ChildNames } from './child-names.js';
 import { Tokenizer, type ScalarKind, type TokenKind } from './tokenizer.js';
 

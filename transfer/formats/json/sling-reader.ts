@@ -1,14 +1,14 @@
 /** Reads a Sling JSON file, a `.infinity.json` dump, or a folder of initial content. */
 import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
-import { quote } from '../../../core/errors.js';
-import { MAX_DEPTH, tooDeep } from '../../../core/limits.js';
-import { baseName, joinPath, splitPath } from '../../../core/tree/path.js';
+import { quote } from '../../../core/base/errors.js';
+import { MAX_DEPTH, tooDeep } from '../../../core/base/limits.js';
+import { baseName, joinPath, splitPath } from '../../../core/paths/path.js';
 import { createProperty } from '../../../core/tree/property.js';
-import { fileChunks } from '../../../mounts/text-file.js';
-import { openDisk } from '../../folders/disk.js';
-import type { Entry } from '../../folders/entry.js';
-import { invalidInput, locate, type ReadContext, type SourceNode } from '../../source.js';
+import { fileChunks } from '../../../files/text-file.js';
+import { openDisk } from '../../import/folders/disk.js';
+import type { Entry } from '../../import/folders/entry.js';
+import { invalidInput, locate, type ReadContext, type SourceNode } from '../../import/source.js';
 import { guessMimeType } from '../vault/file-node.js';
 import { parseObjects } from './parser.js';
 import { isDumpName, isRootStem, nodeNameOf, stemOf } from './sling-names.js';

@@ -1,10 +1,10 @@
 /** Resolves `jcr:reference:` paths to UUIDs. A target may come later, so it takes a second pass. */
 import { createHash } from 'node:crypto';
 import { posix } from 'node:path';
-import type { NodeState } from '../../../core/tree/node-state.js';
-import { joinPath } from '../../../core/tree/path.js';
+import type { NodeState } from '../../../core/contracts/node-state.js';
+import { joinPath } from '../../../core/paths/path.js';
 import { createProperty } from '../../../core/tree/property.js';
-import type { ReadContext, SourceNode } from '../../source.js';
+import type { ReadContext, SourceNode } from '../../import/source.js';
 import type { SlingNode } from './sling-values.js';
 
 const UUID = /^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$/i;

@@ -1,11 +1,11 @@
 /** Turns one object of Sling JSON into a node, by the rules of the content loader or of a dump. */
-import { quote } from '../../../core/errors.js';
+import { quote } from '../../../core/base/errors.js';
 import { CHILD_ORDER } from '../../../core/tree/child-order.js';
-import { checkName, joinPath } from '../../../core/tree/path.js';
-import type { PropertyState, PropertyType } from '../../../core/tree/property-state.js';
+import { checkName, joinPath } from '../../../core/paths/path.js';
+import type { PropertyState, PropertyType } from '../../../core/contracts/property-state.js';
 import { createProperty } from '../../../core/tree/property.js';
 import { dateToMillis } from '../../../core/tree/values.js';
-import { invalidInput, locate, type ReadContext, type SourceNode } from '../../source.js';
+import { invalidInput, locate, type ReadContext, type SourceNode } from '../../import/source.js';
 import type { JsonObject, Scalar } from './parser.js';
 import { isLong, namesNodeType } from './type-codes.js';
 

@@ -1,7 +1,7 @@
 /** Tells the JSON formats apart by a file's name and its first 256 KiB. */
 import { createReadStream } from 'node:fs';
 import { basename } from 'node:path';
-import { decodeStream } from '../../../mounts/text-file.js';
+import { decodeStream } from '../../../files/text-file.js';
 import { OAK_FILE } from './oak-blobs.js';
 import { isDumpName } from './sling-names.js';
 

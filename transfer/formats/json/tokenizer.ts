@@ -2,9 +2,9 @@
  * Splits JSON into tokens as its text arrives. It is ours because no streaming library takes
  * Sling's comments and single quotes, keeps a number's digits and counts lines.
  */
-import { quote, StoreError } from '../../../core/errors.js';
-import { MAX_VALUE_BYTES } from '../../../core/limits.js';
-import { invalidInput } from '../../source.js';
+import { quote, StoreError } from '../../../core/base/errors.js';
+import { MAX_VALUE_BYTES } from '../../../core/base/limits.js';
+import { invalidInput } from '../../import/source.js';
 
 export type ScalarKind = 'string' | 'number' | 'boolean' | 'null';
 export type TokenKind = ScalarKind | '{' | '}' | '[' | ']' | ':' | ',' | 'end';

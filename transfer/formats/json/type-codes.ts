@@ -1,6 +1,6 @@
 /** Oak's encoding of typed values in JSON. Reading what was written gives the same property. */
-import { PROPERTY_TYPES } from '../../../core/tree/property-state.js';
-import type { PropertyState, PropertyType } from '../../../core/tree/property-state.js';
+import { PROPERTY_TYPES } from '../../../core/contracts/property-state.js';
+import type { PropertyState, PropertyType } from '../../../core/contracts/property-state.js';
 import { toStrings } from '../../../core/tree/property.js';
 
 export const BLOB_CODE = ':blobId:';

@@ -1,12 +1,12 @@
 /** One line of jsonl: `{"path":"/a","props":{"n":{"type":"Long","multiple":false,"values":["5"]}}}`. */
-import { messageOf, quote, StoreError } from '../../../core/errors.js';
-import { MAX_DEPTH, tooDeep } from '../../../core/limits.js';
-import { checkName, splitPath, toPath } from '../../../core/tree/path.js';
+import { messageOf, quote, StoreError } from '../../../core/base/errors.js';
+import { MAX_DEPTH, tooDeep } from '../../../core/base/limits.js';
+import { checkName, splitPath, toPath } from '../../../core/paths/path.js';
 import {
   PROPERTY_TYPES,
   type PropertyState,
   type PropertyType,
-} from '../../../core/tree/property-state.js';
+} from '../../../core/contracts/property-state.js';
 import { toStrings } from '../../../core/tree/property.js';
 
 export interface JsonProperty {

@@ -1,7 +1,7 @@
 /** Streams the lines of a text file of any size. */
 import { constants } from 'node:buffer';
-import { StoreError } from '../../../core/errors.js';
-import { decodeStream, fileChunks } from '../../../mounts/text-file.js';
+import { StoreError } from '../../../core/base/errors.js';
+import { decodeStream, fileChunks } from '../../../files/text-file.js';
 
 /** Yields every line, blank ones too, in batches. */
 export async function* readLines(file: string): AsyncIterable<string[]> {

@@ -1,12 +1,12 @@
 /** Reads a jsonl file as it streams in, with its binaries from `<file>.blobs/` or the store. */
 import { FileDataStore } from '../../../blobs/file-data-store.js';
-import { StoreError } from '../../../core/errors.js';
-import type { DataStore } from '../../../core/store/data-store.js';
-import type { NodeStore } from '../../../core/store/node-store.js';
-import { findBlob } from '../../../core/store/stored-blob.js';
-import type { Blob, PropertyState } from '../../../core/tree/property-state.js';
+import { StoreError } from '../../../core/base/errors.js';
+import type { DataStore } from '../../../core/contracts/data-store.js';
+import type { NodeStore } from '../../../core/contracts/node-store.js';
+import { findBlob } from '../../../core/journal/stored-blob.js';
+import type { Blob, PropertyState } from '../../../core/contracts/property-state.js';
 import { createProperty } from '../../../core/tree/property.js';
-import { invalidInput, locate, type SourceBinary, type SourceNode } from '../../source.js';
+import { invalidInput, locate, type SourceBinary, type SourceNode } from '../../import/source.js';
 import { blobFolderOf, parseLine, type JsonLine } from './line.js';
 import { readLines } from './lines.js';
 

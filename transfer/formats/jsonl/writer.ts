@@ -1,11 +1,11 @@
 /** Writes a subtree as jsonl: a line a node, parents first, siblings in their order. */
 import { FileDataStore } from '../../../blobs/file-data-store.js';
-import type { DataStore } from '../../../core/store/data-store.js';
+import type { DataStore } from '../../../core/contracts/data-store.js';
 import { CHILD_ORDER, orderedChildNames } from '../../../core/tree/child-order.js';
-import type { ChildNodeEntry, NodeState } from '../../../core/tree/node-state.js';
-import { joinPath } from '../../../core/tree/path.js';
-import type { ExportJob, ExportResult } from '../../export-job.js';
-import { withOutputFile, withOutputStream, type Write } from '../../output.js';
+import type { ChildNodeEntry, NodeState } from '../../../core/contracts/node-state.js';
+import { joinPath } from '../../../core/paths/path.js';
+import type { ExportJob, ExportResult } from '../../export/export-job.js';
+import { withOutputFile, withOutputStream, type Write } from '../../export/output.js';
 import { blobFolderOf, toJsonProperties } from './line.js';
 
 const CHUNK_CHARACTERS = 64 * 1024;

@@ -1,5 +1,5 @@
-import type { PropertyState } from '../../../core/tree/property-state.js';
-import type { SourceBinary } from '../../source.js';
+import type { PropertyState } from '../../../core/contracts/property-state.js';
+import type { SourceBinary } from '../../import/source.js';
 
 /** All that the files read so far say about one node. A later value replaces an earlier one. */
 export class Definition {

@@ -1,12 +1,12 @@
 /** Reads FileVault's document view: elements are nodes, attributes are properties. */
 import { SaxesParser } from 'saxes';
-import { quote, StoreError } from '../../../core/errors.js';
-import { MAX_DEPTH, tooDeep } from '../../../core/limits.js';
-import { findBlob } from '../../../core/store/stored-blob.js';
+import { quote, StoreError } from '../../../core/base/errors.js';
+import { MAX_DEPTH, tooDeep } from '../../../core/base/limits.js';
+import { findBlob } from '../../../core/journal/stored-blob.js';
 import { CHILD_ORDER } from '../../../core/tree/child-order.js';
-import { checkName, joinPath, splitPath } from '../../../core/tree/path.js';
-import type { PropertyState } from '../../../core/tree/property-state.js';
-import { invalidInput, locate, type ReadContext, type SourceBinary } from '../../source.js';
+import { checkName, joinPath, splitPath } from '../../../core/paths/path.js';
+import type { PropertyState } from '../../../core/contracts/property-state.js';
+import { invalidInput, locate, type ReadContext, type SourceBinary } from '../../import/source.js';
 import type { Definition } from './definition.js';
 import { decodeXmlName, dropFirstIndex } from './names.js';
 import { parseVaultValue, toProperty } from './values.js';

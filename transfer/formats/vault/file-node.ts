@@ -1,7 +1,7 @@
 /** Turns a node that has a plain file on disk into an `nt:file`, or whatever its XML says it is. */
 import mime from 'mime';
 import { createProperty } from '../../../core/tree/property.js';
-import type { Entry } from '../../folders/entry.js';
+import type { Entry } from '../../import/folders/entry.js';
 import type { Definition } from './definition.js';
 import { binaryOf } from './entries.js';
 

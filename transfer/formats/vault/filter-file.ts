@@ -1,8 +1,8 @@
 /** Reads `filter.xml`. What it does not understand is an error, because a filter deletes. */
 import { SaxesParser } from 'saxes';
-import { quote } from '../../../core/errors.js';
-import { normalizePath } from '../../../core/tree/path.js';
-import { invalidInput, locate, type ImportMode } from '../../source.js';
+import { quote } from '../../../core/base/errors.js';
+import { normalizePath } from '../../../core/paths/path.js';
+import { invalidInput, locate, type ImportMode } from '../../import/source.js';
 import { Filter, type FilterRoot } from './filter.js';
 import { compilePattern } from './pattern.js';
 import { decodeXml, malformedXml } from './xml.js';

@@ -1,6 +1,6 @@
 /** What a package's filter covers, and how. The first root that contains a path decides. */
-import { isWithin } from '../../../core/tree/path.js';
-import type { ImportMode } from '../../source.js';
+import { isWithin } from '../../../core/paths/path.js';
+import type { ImportMode } from '../../import/source.js';
 import type { Matcher } from './pattern.js';
 
 export interface Rule {

@@ -1,7 +1,7 @@
 /** Turns a filter's verdicts into instructions for the importer. */
 import { CHILD_ORDER } from '../../../core/tree/child-order.js';
-import { joinPath } from '../../../core/tree/path.js';
-import type { SourceNode, Sweep } from '../../source.js';
+import { joinPath } from '../../../core/paths/path.js';
+import type { SourceNode, Sweep } from '../../import/source.js';
 import type { Filter } from './filter.js';
 
 /** A node's types and order are part of the node, so rules for properties do not apply to them. */

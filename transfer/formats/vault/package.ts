@@ -1,12 +1,12 @@
 /** Finds a package's content, its filter and the packages inside it. */
 import { realpath } from 'node:fs/promises';
 import { sep } from 'node:path';
-import { StoreError } from '../../../core/errors.js';
-import { joinPath, toPath } from '../../../core/tree/path.js';
-import { fileChunks, readBytes } from '../../../mounts/text-file.js';
-import { asciiHead, entryAt, onlyFolderIn, type Entry } from '../../folders/entry.js';
-import { isZipStart, type Tree } from '../../folders/sources.js';
-import { invalidInput, type ReadContext } from '../../source.js';
+import { StoreError } from '../../../core/base/errors.js';
+import { joinPath, toPath } from '../../../core/paths/path.js';
+import { fileChunks, readBytes } from '../../../files/text-file.js';
+import { asciiHead, entryAt, onlyFolderIn, type Entry } from '../../import/folders/entry.js';
+import { isZipStart, type Tree } from '../../import/folders/sources.js';
+import { invalidInput, type ReadContext } from '../../import/source.js';
 import { MAX_FILTER_BYTES, parseFilter } from './filter-file.js';
 import type { Filter } from './filter.js';
 import { decodeFileName } from './names.js';

@@ -1,8 +1,8 @@
 /** The regular expressions of a filter. They are Java's, and come from whoever made the package. */
 import { createContext, Script } from 'node:vm';
 import { RE2JS } from 're2js';
-import { messageOf, quote, StoreError } from '../../../core/errors.js';
-import { invalidInput } from '../../source.js';
+import { messageOf, quote, StoreError } from '../../../core/base/errors.js';
+import { invalidInput } from '../../import/source.js';
 
 /** Whether the pattern matches all of `path`. */
 export type Matcher = (path: string) => boolean;

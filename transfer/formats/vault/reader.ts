@@ -1,10 +1,10 @@
 /** Walks a FileVault tree. It holds only the XML and the listings on the way to the current node. */
-import { MAX_DEPTH, tooDeep } from '../../../core/limits.js';
+import { MAX_DEPTH, tooDeep } from '../../../core/base/limits.js';
 import { CHILD_ORDER } from '../../../core/tree/child-order.js';
-import { baseName, joinPath } from '../../../core/tree/path.js';
-import type { PropertyState } from '../../../core/tree/property-state.js';
+import { baseName, joinPath } from '../../../core/paths/path.js';
+import type { PropertyState } from '../../../core/contracts/property-state.js';
 import { createProperty } from '../../../core/tree/property.js';
-import type { Entry } from '../../folders/entry.js';
+import type { Entry } from '../../import/folders/entry.js';
 import {
   invalidInput,
   UNSELECTED,
@@ -12,7 +12,7 @@ import {
   type SourceBinary,
   type SourceItem,
   type SourceNode,
-} from '../../source.js';
+} from '../../import/source.js';
 import { Definition } from './definition.js';
 import { readDocView } from './docview.js';
 import { noEntries, sortEntries, type NodeEntries } from './entries.js';

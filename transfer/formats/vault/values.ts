@@ -1,10 +1,10 @@
 /** FileVault's value syntax: an optional `{Type}`, then one value or `[a,b]`. */
-import { quote, StoreError } from '../../../core/errors.js';
+import { quote, StoreError } from '../../../core/base/errors.js';
 import {
   PROPERTY_TYPES,
   type PropertyState,
   type PropertyType,
-} from '../../../core/tree/property-state.js';
+} from '../../../core/contracts/property-state.js';
 import { createProperty, toStrings } from '../../../core/tree/property.js';
 
 export interface VaultValue {

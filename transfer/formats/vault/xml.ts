@@ -1,5 +1,5 @@
-import { decodeText, xmlEncodingOf } from '../../../mounts/text-file.js';
-import { invalidInput } from '../../source.js';
+import { decodeText, xmlEncodingOf } from '../../../files/text-file.js';
+import { invalidInput } from '../../import/source.js';
 
 export function decodeXml(bytes: Buffer, file: string): string {
   return decodeText(bytes, file, { declaredEncoding: xmlEncodingOf(bytes) });

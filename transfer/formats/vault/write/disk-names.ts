@@ -1,6 +1,6 @@
 /** Gives nodes and binaries file names that are safe on any system, and that read back as meant. */
-import { isJunkName } from '../../../../mounts/file-names.js';
-import { notExportable } from '../../../export-job.js';
+import { isJunkName } from '../../../../files/file-names.js';
+import { notExportable } from '../../../export/export-job.js';
 
 const MAX_NAME_BYTES = 255;
 /** Leaves room for the name of the package's own folder in Linux's 4,096. */

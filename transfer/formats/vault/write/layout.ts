@@ -2,13 +2,13 @@
  * Lays a subtree out as the files under `jcr_root`. It holds only the documents, and the names of
  * the children, on the way to the current node.
  */
-import { quote } from '../../../../core/errors.js';
+import { quote } from '../../../../core/base/errors.js';
 import { CHILD_ORDER, orderedChildNames } from '../../../../core/tree/child-order.js';
-import type { NodeState } from '../../../../core/tree/node-state.js';
-import { joinPath, splitPath } from '../../../../core/tree/path.js';
-import type { PropertyState } from '../../../../core/tree/property-state.js';
-import { notExportable, type ExportJob } from '../../../export-job.js';
-import type { OutputFile } from '../../../output-folder.js';
+import type { NodeState } from '../../../../core/contracts/node-state.js';
+import { joinPath, splitPath } from '../../../../core/paths/path.js';
+import type { PropertyState } from '../../../../core/contracts/property-state.js';
+import { notExportable, type ExportJob } from '../../../export/export-job.js';
+import type { OutputFile } from '../../../export/output-folder.js';
 import { dropFirstIndex, isLaterSibling } from '../names.js';
 import { DiskFolder, noFileName } from './disk-names.js';
 import {

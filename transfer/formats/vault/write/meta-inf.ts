@@ -1,7 +1,7 @@
 /** The files that make a `jcr_root` a package. */
-import { joinPath } from '../../../../core/tree/path.js';
-import { notExportable, type ExportJob } from '../../../export-job.js';
-import type { OutputFile } from '../../../output-folder.js';
+import { joinPath } from '../../../../core/paths/path.js';
+import { notExportable, type ExportJob } from '../../../export/export-job.js';
+import type { OutputFile } from '../../../export/output-folder.js';
 import { escapeXml, XML_DECLARATION } from './xml-document.js';
 
 const MAX_ROOTS = 1000;

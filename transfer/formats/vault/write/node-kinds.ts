@@ -1,6 +1,6 @@
 /** Which nodes FileVault shows as files and folders, and which as elements. */
-import type { NodeState } from '../../../../core/tree/node-state.js';
-import type { Blob } from '../../../../core/tree/property-state.js';
+import type { NodeState } from '../../../../core/contracts/node-state.js';
+import type { Blob } from '../../../../core/contracts/property-state.js';
 import { isDocView } from '../docview.js';
 import { guessMimeType } from '../file-node.js';
 

@@ -1,9 +1,9 @@
 /** Writes a subtree as a FileVault package: a zip if the name says so, otherwise a folder. */
 import { basename, resolve } from 'node:path';
-import { StoreError } from '../../../../core/errors.js';
-import type { ExportJob, ExportResult } from '../../../export-job.js';
-import { writeFolder, type OutputFile } from '../../../output-folder.js';
-import { writeZip } from '../../../output-zip.js';
+import { StoreError } from '../../../../core/base/errors.js';
+import type { ExportJob, ExportResult } from '../../../export/export-job.js';
+import { writeFolder, type OutputFile } from '../../../export/output-folder.js';
+import { writeZip } from '../../../export/output-zip.js';
 import { Layout } from './layout.js';
 import { metaFiles } from './meta-inf.js';
 

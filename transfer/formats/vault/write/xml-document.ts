@@ -1,5 +1,5 @@
 /** The text of one document view. */
-import type { PropertyState } from '../../../../core/tree/property-state.js';
+import type { PropertyState } from '../../../../core/contracts/property-state.js';
 import { formatVaultValue } from '../values.js';
 
 export const XML_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n';

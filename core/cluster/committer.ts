@@ -1,0 +1,127 @@
+/** Wins the next position of the shared journal for a commit, and knows for sure whether it did. */
+import { randomUUID } from 'node:crypto';
+import { hasCode, StoreError } from '../base/errors.js';
+import { toHex } from '../tree/codec/reader.js';
+import type { Change } from '../engine/appender.js';
+import { chainOf } from '../journal/journal-entry.js';
+import type { Revision } from '../journal/revision.js';
+import type { Follower, Host } from './follower.js';
+import { namedByEntry } from './named-records.js';
+import type { Append, SharedStorage } from '../contracts/shared-storage.js';
+
+const MAX_BROKEN_APPENDS = 5;
+const MAX_PAUSE_MILLISECONDS = 500;
+
+/** Makes the change for the tip. Undefined if there is nothing to save. */
+type Prepare = () => Promise<Change | undefined>;
+
+/** Its calls must be made in a commit's turn. */
+export class Committer {
+  /** How many appends of the current commit broke off and proved not to be saved. */
+  private broken = 0;
+
+  constructor(
+    private readonly host: Host,
+    private readonly shared: SharedStorage,
+    private readonly follower: Follower,
+    private readonly settleMilliseconds: number,
+  ) {}
+
+  /** It first assumes that the tip is the shared head. If not, it queues with the other members. */
+  async commit(prepare: Prepare): Promise<Revision> {
+    this.broken = 0;
+    let revision = await this.tryAtOnce(prepare);
+    while (revision === undefined) {
+      revision = await this.shared.inTurn(async () => {
+        await this.follower.catchUp();
+        const change = await prepare();
+        return change ? this.append(change) : this.host.appender.tip;
+      });
+    }
+    return revision;
+  }
+
+  /** A refusal, or finding nothing to change, counts only if the tip was the shared head. */
+  private async tryAtOnce(prepare: Prepare): Promise<Revision | undefined> {
+    let change: Change | undefined;
+    try {
+      change = await prepare();
+    } catch (error) {
+      if (await this.wasCurrent()) throw error;
+      return undefined;
+    }
+    if (change) return this.append(change);
+    return (await this.wasCurrent()) ? this.host.appender.tip : undefined;
+  }
+
+  private async wasCurrent(): Promise<boolean> {
+    const { id } = this.host.appender.tip;
+    await this.follower.catchUp();
+    return this.host.appender.tip.id === id;
+  }
+
+  private async append(change: Change): Promise<Revision | undefined> {
+    const revision = await this.host.appender.appendIf(change, (bytes) => this.offer(bytes));
+    if (revision === undefined) return undefined;
+    this.follower.own.add(revision.sequence);
+    this.host.turns.publish(revision);
+    return revision;
+  }
+
+  private async offer(bytes: Buffer): Promise<boolean> {
+    const { appender, engine } = this.host;
+    const { epoch, exchange } = this.follower;
+    if (epoch === undefined) return false;
+    const named = namedByEntry(engine.records, bytes);
+    const records = exchange.carried(named);
+    if (records === undefined && !(await exchange.upload(named, epoch))) return false;
+    const entry: Append = {
+      sequence: appender.tip.sequence + 1,
+      id: randomUUID(),
+      bytes,
+      previous: toHex(appender.tip.chain),
+      chain: toHex(chainOf(bytes)),
+      epoch,
+      records: records ?? [],
+    };
+    try {
+      return await this.shared.append(entry);
+    } catch (cause) {
+      if (cause instanceof StoreError && !hasCode(cause, 'COMMIT_UNKNOWN')) throw cause;
+      if (await this.wasSaved(entry)) return true;
+      if (++this.broken < MAX_BROKEN_APPENDS) return false;
+      const message =
+        `The connection to ${this.shared.location} broke ${this.broken} times during a commit. ` +
+        'Nothing was saved. Check the server and the network, and commit again.';
+      throw new StoreError('STORE_UNAVAILABLE', message, { cause });
+    }
+  }
+
+  /** The fence comes first: an append that is still on its way could land after the look-up. */
+  private async wasSaved({ sequence, id, chain }: Append): Promise<boolean> {
+    const { shared } = this;
+    const deadline = performance.now() + this.settleMilliseconds;
+    let cause: unknown;
+    for (let pause = 10; ; pause = Math.min(2 * pause, MAX_PAUSE_MILLISECONDS)) {
+      try {
+        await shared.fence();
+        const found = await shared.read(sequence, 1);
+        if (found?.entries[0]?.sequence === sequence) return found.entries[0].id === id;
+        if (found && found.state.head < sequence) return false;
+        // Collection has taken the entry, whoever made it.
+        if (found) break;
+      } catch (error) {
+        cause = error;
+      }
+      if (performance.now() >= deadline) break;
+      await new Promise((resolve) => setTimeout(resolve, pause));
+    }
+    throw new StoreError(
+      'COMMIT_UNKNOWN',
+      `The connection to ${shared.location} broke during a commit, and its outcome could not be ` +
+        'learnt. It is saved whole or not at all. Before repeating it, look for revision ' +
+        `${sequence}-${chain} in the history.`,
+      { cause },
+    );
+  }
+}

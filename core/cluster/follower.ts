@@ -1,0 +1,156 @@
+/** Brings a replica up to the shared head, and rebuilds it if its history does not lead there. */
+import { serializeOptions } from '../contracts/commit-info.js';
+import { hasCode, StoreError } from '../base/errors.js';
+import { toHex } from '../tree/codec/reader.js';
+import type { Appender } from '../engine/appender.js';
+import type { Engine } from '../engine/engine.js';
+import { readEntry } from '../journal/journal-entry.js';
+import { pacer } from '../base/pacer.js';
+import { Revision } from '../journal/revision.js';
+import type { Turns } from '../engine/commit-queue.js';
+import { installBase, rootsOf } from './base.js';
+import { namedByEntry } from './named-records.js';
+import { OwnCommits } from './own-commits.js';
+import { damaged, RecordExchange } from './record-exchange.js';
+import type { SharedEntry, SharedState, SharedStorage } from '../contracts/shared-storage.js';
+
+const BATCH_ENTRIES = 256;
+/** A record may be missing because collection came by. It is damage only if it stays so. */
+const MAX_TRIES = 3;
+
+/** What replication may do to its engine. */
+export interface Host {
+  readonly engine: Engine;
+  readonly appender: Appender;
+  readonly turns: Turns;
+}
+
+/** Its calls must be made in a commit's turn. */
+export class Follower {
+  /** As last seen. Undefined until the replica is known to be of the shared history. */
+  epoch: number | undefined = undefined;
+  rebuilds = 0;
+  /** While true, the head is not a revision of the replica's journal. */
+  isRebuilding = false;
+  readonly own = new OwnCommits();
+  readonly exchange: RecordExchange;
+
+  constructor(
+    private readonly host: Host,
+    private readonly shared: SharedStorage,
+  ) {
+    this.exchange = new RecordExchange(shared, host.engine.records);
+  }
+
+  /** Reaches at least the head of the moment of the call. */
+  async catchUp(): Promise<void> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.follow();
+      } catch (error) {
+        if (tries === MAX_TRIES || !hasCode(error, 'CORRUPT')) throw error;
+      }
+    }
+  }
+
+  private async follow(): Promise<void> {
+    const { host, shared } = this;
+    const { appender } = host;
+    let goal: number | undefined;
+    let isFresh = false;
+    for (;;) {
+      const found = await shared.read((appender.tip?.sequence ?? -1) + 1, BATCH_ENTRIES);
+      if (found === undefined) throw this.emptied();
+      const { state, entries } = found;
+      if (!this.leadsTo(state, entries, isFresh)) {
+        await this.rebuild();
+        goal = undefined;
+        isFresh = true;
+        continue;
+      }
+      goal = Math.min(goal ?? state.head, state.head);
+      await this.adopt(entries);
+      if (appender.tip.sequence >= goal) {
+        if (this.isRebuilding) await this.endRebuild();
+        this.epoch = state.epoch;
+        return;
+      }
+      await host.turns.published;
+    }
+  }
+
+  private leadsTo(state: SharedState, [next]: readonly SharedEntry[], isFresh: boolean): boolean {
+    const { appender, engine } = this.host;
+    const { tip } = appender;
+    if (tip === undefined || engine.journal.meta.history !== state.history) return false;
+    if (state.head <= tip.sequence) {
+      return state.head === tip.sequence && state.chain === toHex(tip.chain);
+    }
+    if (tip.sequence + 1 < state.first) return false;
+    const entry = next?.sequence === tip.sequence + 1 ? readEntry(next.bytes) : undefined;
+    if (entry === undefined) throw this.unreadable(tip.sequence + 1);
+    // Rebuilding again would only end here again.
+    if (entry.previous !== tip.chain && isFresh) {
+      throw this.unreadable(entry.sequence);
+    }
+    return entry.previous === tip.chain;
+  }
+
+  private async adopt(entries: readonly SharedEntry[]): Promise<void> {
+    const { host } = this;
+    const { appender, engine } = host;
+    const named = entries.flatMap(({ sequence, bytes }) => {
+      if (readEntry(bytes)?.sequence !== sequence) throw this.unreadable(sequence);
+      return namedByEntry(engine.records, bytes);
+    });
+    await this.exchange.download(named);
+    for (const { bytes } of entries) {
+      if (pacer.isDue()) await pacer.pause();
+      const revision = await appender.adopt(bytes);
+      if (!this.isRebuilding) host.turns.publish(revision);
+    }
+    if (this.isRebuilding) await engine.records.flush();
+  }
+
+  /** Readers keep the old head meanwhile. */
+  private async rebuild(): Promise<void> {
+    const { appender, engine } = this.host;
+    this.epoch = undefined;
+    const found = await this.shared.readBase();
+    await this.exchange.download(rootsOf(found.base));
+    await this.host.turns.published;
+    // No fold may save a snapshot of the old history later.
+    await appender.foldAll();
+    this.isRebuilding = true;
+    this.rebuilds++;
+    this.own.clear();
+    await installBase(engine, found);
+    appender.resume(engine.journal.snapshotAt(found.base.first), found.base.first);
+  }
+
+  /** Observers get one change, which is no single commit's. */
+  private async endRebuild(): Promise<void> {
+    const { host } = this;
+    const { tip } = host.appender;
+    if (host.engine.head === undefined) host.turns.publish(tip);
+    else {
+      const options = serializeOptions({ message: 'Rebuild the replica' });
+      const header = { ...host.engine.journal.entryAt(tip.sequence), options, moves: [] };
+      host.turns.publish(new Revision(header, tip.chain, tip.stored, tip.mounts, true));
+    }
+    await host.turns.published;
+    this.isRebuilding = false;
+  }
+
+  private unreadable(sequence: number): StoreError {
+    return damaged(this.shared, `journal entry ${sequence} is missing or unreadable`);
+  }
+
+  private emptied(): StoreError {
+    return new StoreError(
+      'STORE_UNAVAILABLE',
+      `${this.shared.location} no longer holds a store. Nothing was saved. ` +
+        'Restore it, or open the instance again to start an empty one.',
+    );
+  }
+}

@@ -1,0 +1,29 @@
+/** The records that an entry or a record names directly, found without loading any. */
+import { decodeRecord } from '../tree/codec/decoder.js';
+import { KEY_BYTES } from '../tree/codec/format.js';
+import { Node } from '../tree/node.js';
+import type { Page, Slot } from '../tree/page.js';
+import { Ref } from '../tree/ref.js';
+import { slotsInDelta } from '../journal/delta-codec.js';
+import { readEntry } from '../journal/journal-entry.js';
+import type { Records } from '../journal/records.js';
+
+/** The entry must match its hash. */
+export function namedByEntry(records: Records, bytes: Buffer): string[] {
+  const { hasRoot, body } = readEntry(bytes)!;
+  if (!hasRoot) return slotsInDelta(body, new Ref('', records, 0)).flatMap(namedBySlot);
+  body.varint();
+  return [body.raw(KEY_BYTES)];
+}
+
+export function namedByRecord(records: Records, bytes: Buffer): string[] {
+  return namedInside(decodeRecord(bytes.toString('latin1'), new Ref('', records, 1)));
+}
+
+function namedBySlot(slot: Slot): string[] {
+  return slot instanceof Ref ? [slot.key] : namedInside(slot);
+}
+
+function namedInside(item: Node | Page): string[] {
+  return (item instanceof Node ? item.peekChildren() : item).slots.flatMap(namedBySlot);
+}

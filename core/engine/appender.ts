@@ -1,0 +1,223 @@
+/** Adds commits to the end of the journal, and folds its tail into records now and then. */
+import type { Move } from '../contracts/commit-info.js';
+import type { IndexDefinition } from '../journal/index-tree.js';
+import { StoreError } from '../base/errors.js';
+import { encode, type Encoder } from '../tree/codec/encoder.js';
+import { KEY_BYTES } from '../tree/codec/format.js';
+import { applyDelta, type Delta } from '../tree/delta.js';
+import { EMPTY_NODE, type Node } from '../tree/node.js';
+import { CopyIn } from '../journal/copy-in.js';
+import { writeDelta } from '../journal/delta-codec.js';
+import { chainOf, finishEntry, NO_CHAIN, readEntry, startEntry } from '../journal/journal-entry.js';
+import type { EntryHeader } from '../journal/journal-entry.js';
+import { snapshotOf, type Journal } from '../journal/journal.js';
+import { JOURNAL, sequenceKey } from '../journal/keys.js';
+import type { Records } from '../journal/records.js';
+import { Revision } from '../journal/revision.js';
+import type { Root } from '../journal/root.js';
+import type { WriteQueue } from '../journal/write-queue.js';
+
+export interface Change {
+  readonly delta: Delta;
+  /** From `serializeOptions`. */
+  readonly options: string;
+  readonly date: number;
+  readonly moves: readonly Move[];
+  /** Given to change them. */
+  readonly mounts?: string;
+  /** Given to change them: all that the store is to have. */
+  readonly indexes?: readonly IndexDefinition[];
+  /** The tip with its mounts, whose unique values the change must not repeat. */
+  readonly shown?: Root;
+}
+
+/** A change with its indexes, and whether appending it would save nothing. */
+export interface Prepared {
+  readonly change: Change;
+  readonly isNothing: boolean;
+}
+
+/** An entry that is ready to follow the tip. */
+type Draft = { readonly header: EntryHeader; readonly bytes: Buffer } & (
+  { readonly delta: Delta } | { readonly key: string; readonly height: number }
+);
+
+/** A commit with a longer delta is saved as records at once. */
+const MAX_DELTA_BYTES = 32 * 1024;
+/** The tail is folded at either figure. At `MAX_TAILS` times that, commits wait for the fold. */
+const TAIL_COMMITS = 1000;
+const TAIL_BYTES = 1024 * 1024;
+const MAX_TAILS = 2;
+/** Folded nodes stay in memory for this many tails, since the next commits need many of them. */
+const HELD_TAILS = 8;
+
+/** It only stages writes. Calls to `append` must not overlap. */
+export class Appender {
+  /** The newest revision, durable or not. */
+  tip!: Revision;
+  /** What opening would replay. */
+  private tailCommits = 0;
+  private tailBytes = 0;
+  private folding: Promise<void> | undefined = undefined;
+  /** How much of the tip is folded and still in memory. */
+  private heldTails = 0;
+  /** Counts the commits that were saved as records at once. */
+  private rootsSaved = 0;
+  /** The deltas since the revision being folded, if the tip is to be built again on its records. */
+  private sinceFold: Delta[] | undefined = undefined;
+
+  constructor(
+    private readonly journal: Journal,
+    private readonly records: Records,
+    private readonly writes: WriteQueue,
+  ) {}
+
+  resume(tip: Revision, saved: number): void {
+    this.tip = tip;
+    this.tailCommits = tip.sequence - saved;
+    this.tailBytes = this.heldTails = 0;
+    this.sinceFold = undefined;
+  }
+
+  async whenNotFolding(): Promise<void> {
+    await this.folding?.catch(() => undefined);
+  }
+
+  /** Stages a new store's first entry. */
+  begin(options: string): void {
+    const header = {
+      sequence: 0,
+      previous: NO_CHAIN,
+      date: Date.now(),
+      options,
+      moves: [],
+      mounts: '',
+    };
+    const key = encode(this.records, (encoder) => encoder.root(EMPTY_NODE));
+    this.accept(draftRoot(header, key, 0));
+  }
+
+  async append(change: Change): Promise<Revision> {
+    return this.accept(await this.draft(change));
+  }
+
+  /** Appends only if `decide` accepts the entry. Whatever can refuse the change comes before it. */
+  async appendIf(
+    change: Change,
+    decide: (entry: Buffer) => Promise<boolean>,
+  ): Promise<Revision | undefined> {
+    const draft = await this.draft(change);
+    const { tip } = this;
+    const root = this.rootOf(draft);
+    if (!(await decide(draft.bytes))) return undefined;
+    // A fold may have given the tip a tree that takes less memory.
+    return this.accept(draft, this.tip === tip ? root : undefined);
+  }
+
+  /** Appends another member's entry, whose records must be stored or staged. */
+  async adopt(bytes: Buffer): Promise<Revision> {
+    if (this.tailIsOver(MAX_TAILS)) await this.fold();
+    const header = readEntry(bytes)!;
+    if (header.previous !== this.tip.chain) {
+      const message = `Journal entry ${header.sequence} does not follow the one before. Restore the store from a backup.`;
+      throw new StoreError('CORRUPT', message);
+    }
+    const { body } = header;
+    const draft: Draft = header.hasRoot
+      ? { header, bytes, height: body.varint(), key: body.raw(KEY_BYTES) }
+      : { header, bytes, delta: this.journal.deltaOf(header) };
+    return this.accept(draft, undefined, true);
+  }
+
+  /** Leaves no tail, if no commit comes meanwhile. */
+  async foldAll(): Promise<void> {
+    while (this.folding || this.tailCommits > 0) await this.fold();
+  }
+
+  private fold(): Promise<void> {
+    return (this.folding ??= this.foldTip().finally(() => (this.folding = undefined)));
+  }
+
+  private async foldTip(): Promise<void> {
+    const { tip, tailCommits, tailBytes, records, rootsSaved } = this;
+    this.heldTails += Math.max(tailCommits / TAIL_COMMITS, tailBytes / TAIL_BYTES);
+    if (this.heldTails >= HELD_TAILS) this.sinceFold = [];
+    const key = await records.save(tip.stored);
+    this.writes.stage(snapshotOf(tip, key));
+    // A later revision that was saved meanwhile has left no tail.
+    if (this.rootsSaved === rootsSaved) {
+      this.tailCommits -= tailCommits;
+      this.tailBytes -= tailBytes;
+    }
+    if (this.sinceFold !== undefined) {
+      // The changed nodes leave memory: the tree is read from its records again.
+      const root = this.sinceFold.reduce(applyDelta, records.root(key, tip.stored.height));
+      this.tip = this.tip.withStored(root);
+      this.sinceFold = undefined;
+      this.heldTails = 0;
+    }
+    await records.flush();
+  }
+
+  private tailIsOver(tails: number): boolean {
+    return this.tailCommits >= tails * TAIL_COMMITS || this.tailBytes >= tails * TAIL_BYTES;
+  }
+
+  /** Stages the records of the change, and leaves the journal as it is. */
+  private async draft({ delta, options, date, moves, mounts }: Change): Promise<Draft> {
+    if (this.tailIsOver(MAX_TAILS)) await this.fold();
+    const { records } = this;
+    const copies = new CopyIn(records).addDelta(delta);
+    if (copies.isNeeded) await copies.run();
+
+    const { sequence, chain } = this.tip;
+    const header = { sequence: sequence + 1, previous: chain, date, options, moves, mounts };
+    const bytes = await records.encode((encoder) => {
+      startEntry(encoder, header, false);
+      const fits = writeDelta(encoder, delta, encoder.position + MAX_DELTA_BYTES);
+      return fits ? finishEntry(encoder) : undefined;
+    });
+    if (bytes === undefined) {
+      const root = applyDelta(this.tip.stored, delta);
+      return draftRoot(header, await records.save(root), root.height);
+    }
+    // Read back, added nodes and binaries belong to this store and take little memory.
+    const own = copies.hasObjects ? this.journal.deltaOf(readEntry(bytes)!) : delta;
+    return { header, bytes, delta: own };
+  }
+
+  private rootOf(draft: Draft): Node {
+    if ('delta' in draft) return applyDelta(this.tip.stored, draft.delta);
+    return this.records.root(draft.key, draft.height);
+  }
+
+  private accept(draft: Draft, root = this.rootOf(draft), isExternal = false): Revision {
+    const { header, bytes } = draft;
+    this.writes.stage({ key: sequenceKey(JOURNAL, header.sequence), value: bytes });
+    const mounts = header.mounts ?? this.tip.mounts;
+    this.tip = new Revision(header, chainOf(bytes), root, mounts, isExternal);
+    if ('delta' in draft) {
+      this.sinceFold?.push(draft.delta);
+      this.tailCommits++;
+      this.tailBytes += bytes.length;
+      // A failure is the write queue's, and the next commit reports it.
+      if (this.tailIsOver(1)) this.fold().catch(() => undefined);
+    } else {
+      this.writes.stage(snapshotOf(this.tip, draft.key));
+      this.sinceFold = undefined;
+      this.tailCommits = this.tailBytes = this.heldTails = 0;
+      this.rootsSaved++;
+    }
+    return this.tip;
+  }
+}
+
+function draftRoot(header: EntryHeader, key: string, height: number): Draft {
+  const write = (encoder: Encoder): Buffer => {
+    startEntry(encoder, header, true);
+    encoder.varint(height);
+    encoder.raw(key);
+    return finishEntry(encoder);
+  };
+  return { header, bytes: encode(undefined, write), key, height };
+}

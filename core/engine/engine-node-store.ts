@@ -1,0 +1,308 @@
+/** The `NodeStore` contract over an engine. A composite overrides how a revision is shown. */
+import { asRefusal, toHookList, type CommitHook, type Hooks } from '../contracts/commit-hook.js';
+import { createCommitInfo, serializeOptions } from '../contracts/commit-info.js';
+import type { CommitOptions, Move } from '../contracts/commit-info.js';
+import { refuseMarkers } from '../commit/conflicts.js';
+import { definitionsOf, type IndexDefinition } from '../journal/index-tree.js';
+import { agreeOnDeletes, rebaseDelta } from '../commit/rebase.js';
+import { StoreError } from '../base/errors.js';
+import { Binary, chunksOf } from '../tree/blob.js';
+import { Builder } from '../tree/builder.js';
+import { applyDelta, deltaBetween, NO_CHANGE, type Delta } from '../tree/delta.js';
+import type { BlobInput, NodeBuilder, NodeState } from '../contracts/node-state.js';
+import { toNode } from '../tree/node.js';
+import { nodeAt } from '../paths/path.js';
+import type { Blob } from '../contracts/property-state.js';
+import type { Scope, Workspace } from '../tree/workspace.js';
+import type { Change } from './appender.js';
+import type { DataStore } from '../contracts/data-store.js';
+import type { Engine } from './engine.js';
+import { checkGuard, replayOnto } from '../commit/guarded-delta.js';
+import type { HistoryEntry, NodeStore, Observer, RootState } from '../contracts/node-store.js';
+import { Observers } from './observers.js';
+import type { Revision } from '../journal/revision.js';
+import { createScope, Root } from '../journal/root.js';
+import { resolveReference } from '../journal/stored-blob.js';
+
+export class EngineNodeStore implements NodeStore {
+  /** @internal */
+  readonly engine: Engine;
+  private readonly scope: Scope = createScope(this);
+  private readonly observers = new Observers();
+
+  /** @internal */
+  constructor(
+    engine: Engine,
+    /** They run after a merge's own. */
+    private readonly hooks: readonly CommitHook[] = [],
+  ) {
+    this.engine = engine;
+    engine.listeners.add({
+      committed: (revision) => {
+        if (!this.observers.isEmpty) this.observers.notify(this.rootOf(revision), revision.info);
+      },
+      closed: () => this.observers.close(),
+    });
+  }
+
+  getRoot(): RootState {
+    this.engine.checkOpen();
+    return this.rootOf(this.engine.head);
+  }
+
+  async getRootAt(revision: string): Promise<RootState> {
+    const found = await this.engine.revision(revision);
+    return found === this.engine.head ? this.rootOf(found) : this.show(found);
+  }
+
+  async *history(): AsyncIterable<HistoryEntry> {
+    const { engine } = this;
+    engine.checkOpen();
+    await engine.whenStored();
+    yield* engine.journal.entries(engine.head);
+  }
+
+  async merge(builder: NodeBuilder, hook?: Hooks, info?: CommitOptions): Promise<RootState> {
+    const workspace = this.workspaceOf(builder);
+    const hooks = hook === undefined ? this.hooks : [...toHookList(hook), ...this.hooks];
+    const options = serializeOptions(info);
+    const base = workspace.base as Root;
+    const ours = workspace.root.delta();
+    const moves = workspace.moves();
+    workspace.merging = true;
+    try {
+      const revision = await this.engine.commit((tip) => {
+        const before = this.rootOf(tip);
+        const isCurrent = before.revision === base.revision && before.scope === base.scope;
+        if (before.scope !== base.scope) checkGuard(ours, before.scope.guard);
+        const delta = isCurrent ? ours : rebaseDelta(ours, before.content, agreeOnDeletes);
+        return propose(this.engine, before, delta, this.hooksAt(tip, hooks), options, moves);
+      });
+      const root = this.rootOf(revision);
+      workspace.reset(root, root.scope);
+      return root;
+    } finally {
+      workspace.merging = false;
+    }
+  }
+
+  async update(edit: (root: NodeBuilder) => unknown, info?: CommitOptions): Promise<RootState> {
+    if (typeof edit !== 'function') {
+      throw new StoreError('INVALID_ARGUMENT', 'Give update a function that edits a builder.');
+    }
+    const options = serializeOptions(info);
+    const revision = await this.engine.commit(async (tip) => {
+      const before = this.rootOf(tip);
+      const builder = before.builder() as Builder;
+      await this.engine.callbacks.run(() => edit(builder));
+      const { workspace } = builder;
+      // A late edit would otherwise be lost without a word.
+      workspace.merging = true;
+      const delta =
+        workspace.base === before
+          ? workspace.root.delta()
+          : deltaBetween(before.content, workspace.root.freeze());
+      if (workspace.base !== before) checkGuard(delta, before.scope.guard);
+      const hooks = this.hooksAt(tip, this.hooks);
+      return propose(this.engine, before, delta, hooks, options, workspace.moves());
+    });
+    return this.rootOf(revision);
+  }
+
+  rebase(builder: NodeBuilder): NodeState {
+    const workspace = this.workspaceOf(builder);
+    const head = this.getRoot() as Root;
+    if (workspace.base !== head) {
+      const ours = workspace.root.delta();
+      if (workspace.scope !== head.scope) checkGuard(ours, head.scope.guard);
+      const delta = rebaseDelta(ours, head.content);
+      const moves = workspace.moves();
+      workspace.reset(head, head.scope);
+      replayOnto(workspace.root, delta);
+      workspace.restoreMoves(moves);
+    }
+    return builder.getNodeState();
+  }
+
+  reset(builder: NodeBuilder): NodeState {
+    const head = this.getRoot() as Root;
+    this.workspaceOf(builder).reset(head, head.scope);
+    return head;
+  }
+
+  async createBlob(bytes: BlobInput): Promise<Blob> {
+    const { blobs } = this.engine;
+    try {
+      this.engine.checkWritable();
+      const { id, length } = await blobs.put(chunksOf(bytes));
+      return new Binary(id, length, blobs);
+    } catch (error) {
+      (bytes as { destroy?(): void } | undefined)?.destroy?.();
+      throw error;
+    }
+  }
+
+  async getBlob(reference: string): Promise<Blob | null> {
+    this.engine.checkOpen();
+    return resolveReference(this.dataStores(), reference);
+  }
+
+  async checkpoint(
+    lifetime: number,
+    properties: Readonly<Record<string, string>> = {},
+  ): Promise<string> {
+    const { engine } = this;
+    engine.checkWritable();
+    return engine.checkpoints.create(engine.head.id, lifetime, properties);
+  }
+
+  checkpointInfo(checkpoint: string): Record<string, string> {
+    return { ...this.engine.checkpoints.get(checkpoint)?.properties };
+  }
+
+  checkpoints(): string[] {
+    return this.engine.checkpoints.list();
+  }
+
+  async retrieve(checkpoint: string): Promise<RootState | null> {
+    this.engine.checkOpen();
+    const { checkpoints } = this.engine;
+    if (checkpoints.cluster && !checkpoints.get(checkpoint)) await checkpoints.refresh();
+    const found = checkpoints.get(checkpoint);
+    return found ? this.getRootAt(found.revision) : null;
+  }
+
+  async release(checkpoint: string): Promise<boolean> {
+    this.engine.checkWritable();
+    await this.engine.checkpoints.release([checkpoint]);
+    return true;
+  }
+
+  addObserver(observer: Observer | Observer['contentChanged']): { close(): void } {
+    return this.observers.add(observer, this.getRoot(), createCommitInfo('', Date.now(), [], true));
+  }
+
+  async prefetch(paths: Iterable<string>, root: NodeState = this.getRoot()): Promise<void> {
+    for (const path of paths) nodeAt<NodeState>(root, path).hasProperty('jcr:primaryType');
+  }
+
+  close(): Promise<void> {
+    return this.engine.callbacks.waitFor(this.shutDown());
+  }
+
+  /** @internal As `close`, but it waits for a hook however long that takes. */
+  shutDown(): Promise<void> {
+    return this.engine.close();
+  }
+
+  /** @internal Commits the indexes that `edit` returns. No content changes, so no hook runs. */
+  async defineIndexes(
+    message: string,
+    edit: (definitions: IndexDefinition[]) => IndexDefinition[],
+  ): Promise<Root> {
+    const revision = await this.engine.commit((tip) => ({
+      delta: NO_CHANGE,
+      options: serializeOptions({ message }),
+      date: Date.now(),
+      moves: [],
+      indexes: edit(definitionsOf(tip.indexes)),
+      shown: this.rootOf(tip),
+    }));
+    return this.rootOf(revision);
+  }
+
+  /** @internal Where binaries are looked for, the writable store first. */
+  dataStores(): DataStore[] {
+    return [this.engine.blobs];
+  }
+
+  /**
+   * @internal With the mounts that the revision recorded, whatever is mounted now. A release that
+   * is gone fails only those who read it.
+   */
+  async showRecorded(revision: Revision): Promise<RootState> {
+    return this.show(revision);
+  }
+
+  /** @internal Keeps the releases that a revision shows open, until the result is called. */
+  holdMounts?(revision: Revision): () => void;
+
+  /** @internal The last hook of a commit on `tip`. */
+  protected validatorAt?(tip: Revision): CommitHook | undefined;
+
+  /** @internal Runs the hooks on a builder's edits. Call it in the turn of the builder's base. */
+  protected proposeEdits(
+    builder: NodeBuilder,
+    validator: CommitHook | undefined,
+    info: CommitOptions,
+  ): Promise<Change> {
+    const { base, root } = this.workspaceOf(builder);
+    const hooks = validator ? [...this.hooks, validator] : this.hooks;
+    return propose(this.engine, base as Root, root.delta(), hooks, serializeOptions(info), []);
+  }
+
+  /** @internal A composite uses it only for the head and the revisions on their way to it. */
+  protected show({ root, id, indexes }: Revision): Root {
+    return new Root(root, this.scope, id, indexes);
+  }
+
+  private hooksAt(tip: Revision, hooks: readonly CommitHook[]): readonly CommitHook[] {
+    const validator = this.validatorAt?.(tip);
+    return validator ? [...hooks, validator] : hooks;
+  }
+
+  private rootOf(revision: Revision): Root {
+    const { shown } = revision;
+    return shown?.scope.store === this ? shown : (revision.shown = this.show(revision));
+  }
+
+  private workspaceOf(builder: NodeBuilder): Workspace {
+    if (builder instanceof Builder && builder.isRoot()) {
+      const { base } = builder.workspace;
+      builder.checkIdle();
+      if (base instanceof Root && base.scope.store === this) return builder.workspace;
+    }
+    throw new StoreError(
+      'INVALID_ARGUMENT',
+      'Expected the builder of a root of this store. Start from store.getRoot().builder().',
+    );
+  }
+}
+
+/** Runs the hooks, and refuses what must not be stored. */
+async function propose(
+  { callbacks }: Engine,
+  before: Root,
+  delta: Delta,
+  hooks: readonly CommitHook[],
+  options: string,
+  moves: readonly Move[],
+): Promise<Change> {
+  const date = Date.now();
+  if (hooks.length > 0) {
+    const info = createCommitInfo(options, date, moves, false);
+    const proposed = applyDelta(before.content, delta);
+    let after = proposed;
+    for (const hook of hooks) {
+      let result: NodeState;
+      try {
+        result = await callbacks.run(() =>
+          hook.processCommit(before, before.scope.asRoot(after), info),
+        );
+      } catch (error) {
+        throw asRefusal(error);
+      }
+      if (!result?.exists?.()) {
+        const message = 'A commit hook returned no tree. Return its "after" to change nothing.';
+        throw new StoreError('INVALID_ARGUMENT', message);
+      }
+      after = toNode(result);
+    }
+    if (after !== proposed) {
+      delta = deltaBetween(before.content, after);
+      checkGuard(delta, before.scope.guard);
+    }
+  }
+  refuseMarkers(delta);
+  return { delta, options, date, moves, shown: before };
+}

@@ -1,0 +1,60 @@
+import type { CommitInfo } from '../contracts/commit-info.js';
+import { messageOf, StoreError } from '../base/errors.js';
+import type { Observer, RootState } from '../contracts/node-store.js';
+
+/** A store's observers. What one throws becomes a process warning, and stops nothing. */
+export class Observers {
+  private readonly entries = new Set<{ readonly observer: Observer; seen: RootState }>();
+
+  get isEmpty(): boolean {
+    return this.entries.size === 0;
+  }
+
+  add(
+    given: Observer | Observer['contentChanged'],
+    root: RootState,
+    info: CommitInfo,
+  ): { close(): void } {
+    const observer = typeof given === 'function' ? { contentChanged: given } : given;
+    if (typeof observer?.contentChanged !== 'function') {
+      const message = 'An observer is a function or has a contentChanged method.';
+      throw new StoreError('INVALID_ARGUMENT', message);
+    }
+    const entry = { observer, seen: root };
+    this.entries.add(entry);
+    isolate(() => observer.contentChanged(root, info));
+    return { close: () => void this.entries.delete(entry) };
+  }
+
+  notify(root: RootState, info: CommitInfo): void {
+    for (const entry of this.entries) {
+      // One added by another's callback has had this root already.
+      if (entry.seen.revision === root.revision) continue;
+      entry.seen = root;
+      isolate(() => entry.observer.contentChanged(root, info));
+    }
+  }
+
+  close(): void {
+    for (const { observer } of this.entries) isolate(() => observer.closed?.());
+    this.entries.clear();
+  }
+}
+
+/** Turns what `call` throws, or rejects with, into a warning. */
+export function isolate(call: () => unknown): void {
+  try {
+    const result = call();
+    if (result instanceof Promise) result.catch(warn);
+  } catch (error) {
+    warn(error);
+  }
+}
+
+export function warn(error: unknown): void {
+  const detail = error instanceof Error ? error.stack : undefined;
+  process.emitWarning(`An observer failed: ${messageOf(error)}`, {
+    code: 'OBSERVER_FAILED',
+    detail,
+  });
+}

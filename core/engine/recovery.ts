@@ -1,0 +1,118 @@
+/**
+ * Brings an engine back after a failed write. Whatever was not acknowledged is undone, since a write
+ * that failed may be in the storage all the same. The head never moves, so observers hear nothing.
+ */
+import { hasCode, type StoreError } from '../base/errors.js';
+import {
+  CHECKPOINT,
+  CURSOR,
+  JOURNAL,
+  MAX_SEQUENCE,
+  sequenceKey,
+  SNAPSHOT,
+} from '../journal/keys.js';
+import type { Host } from '../cluster/follower.js';
+import type { StorageWrite } from '../contracts/storage.js';
+
+const FIRST_DELAY = 100;
+const LONGEST_DELAY = 1000;
+
+export class Recovery {
+  private attempts = 0;
+  private timer: NodeJS.Timeout | undefined = undefined;
+  private isStopped = false;
+
+  constructor(private readonly host: Host) {}
+
+  /** From now on, a failed write is followed by attempts in the background. */
+  start(): void {
+    this.host.engine.writes.onFailure = () => this.schedule(FIRST_DELAY);
+    this.schedule(FIRST_DELAY);
+  }
+
+  stop(): void {
+    this.isStopped = true;
+    clearTimeout(this.timer);
+  }
+
+  /** Whether a write has failed for a reason that can pass. Damage cannot. */
+  get isDue(): boolean {
+    const { failure } = this.host.engine.writes;
+    return failure !== undefined && !this.isStopped && !isLasting(failure);
+  }
+
+  /** Resolves once an attempt that began after the call has ended. Callers share attempts. */
+  async attemptSoon(): Promise<void> {
+    const { attempts } = this;
+    await this.host.turns.take(async () => {
+      if (this.attempts === attempts) await this.attempt();
+    });
+  }
+
+  /** On success, the write queue's failure is gone. */
+  private async attempt(): Promise<void> {
+    const { records, writes } = this.host.engine;
+    // A collection relies on the records that it has seen staged. The failure will end it.
+    if (!this.isDue || records.barrier.written) return;
+    this.attempts++;
+    try {
+      await records.barrier.exclusively(() => this.undo());
+    } catch (error) {
+      if (isLasting(error)) writes.failure = error as StoreError;
+    }
+  }
+
+  private schedule(delay: number): void {
+    clearTimeout(this.timer);
+    if (!this.isDue) return;
+    const run = async (): Promise<void> => {
+      await this.attemptSoon().catch(() => undefined);
+      this.schedule(Math.min(2 * delay, LONGEST_DELAY));
+    };
+    this.timer = setTimeout(() => void run(), delay).unref();
+  }
+
+  private async undo(): Promise<void> {
+    const { engine, appender, turns } = this.host;
+    const { journal, records, writes } = engine;
+    await appender.whenNotFolding();
+    await Promise.allSettled([records.flush(), turns.published]);
+    // A replica's head is then of another history, and any state of its journal will do.
+    const isRebuilding = engine.replication?.follower.isRebuilding;
+    const commits = isRebuilding ? [] : this.unpublishedCommits();
+    // Deleting a key that never exists proves the storage, if there is nothing to undo.
+    const probe = { key: sequenceKey(JOURNAL, MAX_SEQUENCE) };
+    await engine.storage.write([probe, ...commits, ...this.acknowledgedValues()], true);
+
+    records.forgetUnwritten();
+    // The nodes in memory may remember records that were never written, so the tip is read anew.
+    const { lastExternal } = journal;
+    const { head, saved } = await journal.recover();
+    journal.lastExternal = lastExternal;
+    appender.resume(isRebuilding ? head : engine.head.withStored(head.stored), saved);
+    turns.published = Promise.resolve();
+    writes.resume();
+  }
+
+  private unpublishedCommits(): StorageWrite[] {
+    const { engine, appender } = this.host;
+    const deletions = [];
+    for (let sequence = appender.tip.sequence; sequence > engine.head.sequence; sequence--) {
+      for (const kind of [JOURNAL, SNAPSHOT]) deletions.push({ key: sequenceKey(kind, sequence) });
+    }
+    return deletions;
+  }
+
+  /** The checkpoints and cursors that a failed write touched, as they are in memory. */
+  private acknowledgedValues(): StorageWrite[] {
+    const { checkpoints, cursors, writes } = this.host.engine;
+    const known = [...checkpoints.asWrites(), ...cursors.asWrites()];
+    return writes.failedKeys
+      .filter((key) => [CHECKPOINT, CURSOR].includes(key.toString('latin1', 0, 1)))
+      .map((key) => known.find((write) => write.key.equals(key)) ?? { key });
+  }
+}
+
+function isLasting(error: unknown): boolean {
+  return hasCode(error, 'CORRUPT', 'INVALID_STATE', 'READ_ONLY', 'STORE_CLOSED');
+}

@@ -1,0 +1,209 @@
+/** One run: choose the revisions, mark what they reach, expire the rest, and only then delete. */
+import { hasCode, StoreError } from '../base/errors.js';
+import { isEmpty } from '../tree/delta.js';
+import type { Engine } from '../engine/engine.js';
+import { snapshotOf, type Meta } from '../journal/journal.js';
+import { JOURNAL, rangeOf, sequenceKey, sequenceOf, SNAPSHOT } from '../journal/keys.js';
+import { pacer } from '../base/pacer.js';
+import type { Revision } from '../journal/revision.js';
+import { Marker } from './marker.js';
+import { covers, headAt, keeps, retentionOf, type Pinned, type Retention } from './retention.js';
+import { Sweeper } from './sweeper.js';
+
+/**
+ * Runs `work` while no commit or import can, once `onBinary` has heard all that they have named.
+ * A later commit that names a binary which `work` deleted is refused. Keep `work` short.
+ */
+export type Exclusively = <T>(work: () => Promise<T>) => Promise<T>;
+
+export interface CollectOptions {
+  /** Every revision that has been the head since then is kept. Milliseconds since the epoch. */
+  readonly keepSince: number;
+  /** In place of `keepSince`: the sequence from which every revision is kept. */
+  readonly keepFrom?: number;
+  /** Called when `journal.meta` has moved on, before the pins are read again. */
+  readonly onExpired?: () => Promise<void>;
+  /** Asked again before anything is deleted. Revisions of other histories are passed over. */
+  readonly pinned: () => Promise<Pinned>;
+  /** Only counts. It works on a read-only store too. */
+  readonly dryRun?: boolean;
+  /** Hears, perhaps more than once, each binary that anything kept names. */
+  readonly onBinary?: (id: string) => void;
+  /** Called after the records are swept. It must decide on and delete binaries in `exclusively`. */
+  readonly sweepBinaries?: (exclusively: Exclusively) => Promise<void>;
+}
+
+/** What was deleted, or in a dry run would be. */
+export interface CollectResult {
+  readonly revisions: number;
+  readonly records: number;
+  readonly checkpoints: number;
+  /** Of records and journal, before compression. */
+  readonly bytes: number;
+  readonly keptRecords: number;
+}
+
+export class Collection {
+  private readonly marker: Marker;
+  private readonly dryRun: boolean;
+  /** The entries from `from` up to `to` are marked. */
+  private from = 0;
+  private to = 0;
+  private readonly rebuilds: number | undefined;
+
+  constructor(
+    private readonly engine: Engine,
+    private readonly options: CollectOptions,
+  ) {
+    this.marker = new Marker(engine, options.onBinary ?? (() => undefined));
+    this.dryRun = options.dryRun ?? false;
+    this.rebuilds = engine.replication?.rebuilds;
+  }
+
+  async run(): Promise<CollectResult> {
+    const { engine, dryRun } = this;
+    try {
+      await this.begin();
+      const retention = await this.expire();
+      const expired = engine.checkpoints.expired();
+      if (!dryRun) await engine.checkpoints.release(expired);
+      const sweeper = new Sweeper(engine, this.marker.marks, dryRun);
+      const revisions = await sweeper.history(retention);
+      const counts = await sweeper.records((work) => this.exclusively(work));
+      await this.options.sweepBinaries?.(async (work) => {
+        await this.markBuilders();
+        return this.exclusively(work);
+      });
+      engine.records.barrier.written = undefined;
+      await sweeper.compact();
+      return { revisions, ...counts, checkpoints: expired.length, bytes: sweeper.deletedBytes };
+    } finally {
+      engine.records.barrier.written = undefined;
+    }
+  }
+
+  private async begin(): Promise<void> {
+    const { engine } = this;
+    const { barrier } = engine.records;
+    engine.checkNotClosing();
+    if (this.dryRun) await engine.whenStored();
+    else {
+      await engine.betweenCommits(async () => {
+        // Every record that the tip's nodes remember is then in a snapshot.
+        await engine.foldAll();
+        barrier.isRaised = true;
+        barrier.written = [];
+        await engine.records.flush();
+      });
+    }
+    this.from = this.to = engine.head.sequence + 1;
+    await this.markBuilders();
+  }
+
+  /** Ends with a durable `meta` that still covers the pins when they are read after it. */
+  private async expire(): Promise<Retention> {
+    const { engine } = this;
+    const before = engine.journal.meta;
+    const since = this.options.keepFrom ?? (await headAt(engine, this.options.keepSince));
+    let marked: Retention | undefined;
+    let meta: Meta | undefined;
+    let isDurable = false;
+    for (;;) {
+      await engine.checkpoints.refresh();
+      const wanted = retentionOf(engine, before, since, await this.options.pinned());
+      this.checkNotRebuilt();
+      if (!marked || !covers(marked, wanted)) {
+        if (isDurable) await engine.saveMeta(before);
+        isDurable = false;
+        meta = await this.mark((marked = wanted), before);
+      } else if (isDurable || this.dryRun) {
+        return marked;
+      } else {
+        await engine.saveMeta(meta!);
+        isDurable = true;
+        await this.options.onExpired?.();
+      }
+    }
+  }
+
+  /** Gives `first` and the revisions below it their snapshots, and returns the `meta` to store. */
+  private async mark(retention: Retention, before: Meta): Promise<Meta> {
+    const { engine, marker } = this;
+    const { storage, journal } = engine;
+    const { all, first } = retention;
+    const kept: number[] = [];
+    for (const sequence of all ? [] : retention.kept) {
+      try {
+        await this.keepWhole(sequence);
+        kept.push(sequence);
+      } catch (error) {
+        // A pin that came too late for an earlier run keeps nothing.
+        if (journal.isKept(sequence, before) || !hasCode(error, 'REVISION_EXPIRED')) throw error;
+      }
+    }
+    if (!all) await this.keepWhole(first);
+    for await (const [key] of storage.scan(rangeOf(SNAPSHOT))) {
+      const sequence = sequenceOf(key);
+      if (keeps(retention, sequence)) await marker.record(journal.rootKeyAt(sequence));
+    }
+    for (; this.from > first; this.from--) await marker.entry(this.from - 1);
+    if (!all) return { history: before.history, first, floor: kept[0] ?? first, kept };
+    const earlier = { ...rangeOf(JOURNAL), lt: sequenceKey(JOURNAL, first) };
+    for await (const [key] of storage.scan(earlier)) await marker.entry(sequenceOf(key));
+    return before;
+  }
+
+  /** Makes a revision readable without those before it. */
+  private async keepWhole(sequence: number): Promise<void> {
+    const { journal, records, writes } = this.engine;
+    let revision: Revision = journal.snapshotAt(await journal.snapshotBefore(sequence));
+    if (revision.sequence === sequence) return;
+    while (revision.sequence < sequence) {
+      if (pacer.isDue()) await pacer.pause();
+      revision = journal.after(revision);
+    }
+    if (this.dryRun) return this.marker.tree(revision.stored);
+    this.engine.checkWritable();
+    writes.stage(snapshotOf(revision, await records.save(revision.stored)));
+    await records.flush();
+  }
+
+  private async markBuilders(): Promise<void> {
+    for (const workspace of this.engine.records.barrier.held()) {
+      try {
+        const delta = workspace.root.delta();
+        if (isEmpty(delta)) continue;
+        await this.marker.delta(delta);
+        // The merge compares with the base, wherever others have committed since.
+        await this.marker.tree(workspace.base.content);
+      } catch (error) {
+        // It took content from an expired revision, which its merge will report.
+        if (!hasCode(error, 'REVISION_EXPIRED')) throw error;
+      }
+    }
+  }
+
+  private async exclusively<T>(work: () => Promise<T>): Promise<T> {
+    // Most of the marking is done before commits have to wait.
+    await this.catchUp();
+    if (this.dryRun) return work();
+    return this.engine.betweenCommits(async () => {
+      this.checkNotRebuilt();
+      await this.catchUp();
+      return work();
+    });
+  }
+
+  private checkNotRebuilt(): void {
+    if (this.engine.replication?.rebuilds === this.rebuilds) return;
+    const message = 'The replica was rebuilt during the collection, which stopped. Collect again.';
+    throw new StoreError('INVALID_STATE', message);
+  }
+
+  /** Marks what was committed or staged up to now. */
+  private async catchUp(): Promise<void> {
+    const { engine, marker } = this;
+    for (const last = engine.head.sequence; this.to <= last;) await marker.entry(this.to++);
+    for (const key of engine.records.barrier.written?.splice(0) ?? []) await marker.record(key);
+  }
+}

@@ -1,0 +1,66 @@
+/** What the readers and writers of a store's records share with its collection. */
+import type { Workspace } from '../tree/workspace.js';
+import { KeyFilter, type KeySet } from '../base/key-set.js';
+
+/**
+ * Only this process can hold a tree that names a record deleted here, so none of this is stored.
+ * Until the first collection, it costs a commit nothing.
+ */
+export class Barrier {
+  /** Whether a collection has begun, or a failed write has lost records, since the store was opened. */
+  isRaised = false;
+  /** In a cluster another process collects, so a commit looks for every binary that it takes. */
+  isShared = false;
+  /** While one runs: the records staged since it last looked. */
+  written: string[] | undefined = undefined;
+  /** While a sweep is incomplete: the records known to be whole. Any other may have lost a child. */
+  whole: KeySet | undefined = undefined;
+  /** Set for good by a sweep that failed half way. */
+  doubtsAll = false;
+  private deleted: KeyFilter | undefined = undefined;
+  private readonly builders = new Set<WeakRef<Workspace>>();
+  private last: Promise<unknown> = Promise.resolve();
+
+  noteDeleted(key: string): void {
+    (this.deleted ??= new KeyFilter()).add(key);
+  }
+
+  /** Never false for a record that this process deleted, and seldom true for another. */
+  wasDeleted(key: string): boolean {
+    return this.deleted?.mayHave(key) ?? false;
+  }
+
+  /** False if the record is sure to be stored, with every record and binary below it. */
+  doubts(key: string): boolean {
+    if (!this.isRaised) return false;
+    return (
+      this.doubtsAll || this.wasDeleted(key) || (this.whole !== undefined && !this.whole.has(key))
+    );
+  }
+
+  /** Nothing is deleted while `work` runs. Take a commit's turn before this, never inside it. */
+  exclusively<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.last.then(work);
+    this.last = result.catch(() => undefined);
+    return result;
+  }
+
+  /** Collection keeps a builder's base and edits, for as long as it has any and is reachable. */
+  hold(workspace: Workspace): void {
+    if (!this.held().includes(workspace)) this.builders.add(new WeakRef(workspace));
+  }
+
+  release(workspace: Workspace): void {
+    for (const weak of this.builders) if (weak.deref() === workspace) this.builders.delete(weak);
+  }
+
+  held(): Workspace[] {
+    const found: Workspace[] = [];
+    for (const weak of this.builders) {
+      const workspace = weak.deref();
+      if (workspace) found.push(workspace);
+      else this.builders.delete(weak);
+    }
+    return found;
+  }
+}

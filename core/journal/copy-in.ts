@@ -1,0 +1,122 @@
+/**
+ * Makes sure that a store has every record and binary that a change names: it copies in those from
+ * elsewhere, and looks again for those of its own that collection may have deleted.
+ */
+import { StoreError } from '../base/errors.js';
+import type { Binary } from '../tree/blob.js';
+import type { Delta } from '../tree/delta.js';
+import { Node } from '../tree/node.js';
+import type { Page, Slot } from '../tree/page.js';
+import { valuesOf, type Property } from '../tree/property.js';
+import { Ref } from '../tree/ref.js';
+import { pacer } from '../base/pacer.js';
+import type { Records } from './records.js';
+
+type Foreign = Ref | Binary;
+
+/** Repeats are passed over while they are among this many recent items. */
+const REMEMBERED = 50_000;
+
+/** Gathers the topmost foreign items. What their records name is found when they are copied. */
+export class CopyIn {
+  /** Whether the change holds nodes or binaries, which may still point to their old homes. */
+  hasObjects = false;
+  private found: Foreign[] = [];
+
+  constructor(
+    private readonly records: Records,
+    /** Trusts no record, so that every binary is touched. */
+    private readonly isThorough = records.barrier.isShared,
+  ) {}
+
+  get isNeeded(): boolean {
+    return this.found.length > 0;
+  }
+
+  addDelta({ properties, children }: Delta): this {
+    for (const { after } of properties) if (after) this.addProperty(after);
+    for (const { after, delta } of children) {
+      if (delta) this.addDelta(delta);
+      else if (after) this.addSlot(after);
+    }
+    return this;
+  }
+
+  addSlot(slot: Slot): this {
+    this.hasObjects = true;
+    const { records } = this;
+    const { barrier } = records;
+    if (barrier.isRaised && !(slot instanceof Ref) && slot.bytes === '') this.forgetDoubted(slot);
+    const ref = slot instanceof Ref ? slot : slot.ref;
+    if (ref?.source === records && !this.isThorough && !barrier.doubts(ref.key)) return this;
+    if (slot instanceof Ref || (ref && slot.bytes !== '')) this.found.push(ref!);
+    else if (
+      this.isThorough ||
+      barrier.isRaised ||
+      !(slot instanceof Node) ||
+      slot.origin?.source !== records
+    ) {
+      this.addInside(slot);
+    }
+    return this;
+  }
+
+  /** Children are staged before their parents, and binaries are durable before either. */
+  async run(done = new Set<string>()): Promise<void> {
+    const { records } = this;
+    for (const item of this.found) {
+      const id = item instanceof Ref ? item.key : item.id;
+      if (done.has(id)) continue;
+      if (item instanceof Ref) {
+        const record = item.value ?? item.source!.load(item, false).value!;
+        const inside = new CopyIn(records, this.isThorough);
+        inside.addInside(record);
+        if (inside.isNeeded) await inside.run(done);
+        if (item.source !== records || !records.has(item.key)) {
+          records.put(item.key, Buffer.from(record.bytes, 'latin1'));
+        }
+        if (records.sliceIsFull) await records.endSlice();
+        else if (pacer.isDue()) await pacer.pause();
+      } else if (item.home === records.blobs) {
+        // Touched, it is also safe from another instance that collects the same data store.
+        const { blobs } = records;
+        if (!(await (blobs.touch?.(id) ?? blobs.stat(id)))) throw collected(id);
+      } else {
+        await records.blobs.put(item.stream());
+      }
+      if (done.size >= REMEMBERED) done.clear();
+      done.add(id);
+    }
+  }
+
+  /** A node in memory that forgets its record is encoded again. */
+  private forgetDoubted(item: Node | Page): void {
+    const { barrier, borrowed } = this.records;
+    if (item.ref?.source === this.records && barrier.doubts(item.ref.key)) item.ref = undefined;
+    const ref = borrowed.get(item);
+    if (ref && barrier.doubts(ref.key)) borrowed.delete(item);
+  }
+
+  private addInside(item: Node | Page): void {
+    if (item instanceof Node) {
+      const properties = item.bytes === '' ? item.properties : item.getProperties();
+      for (let i = 0; i < properties.length; i++) this.addProperty(properties[i]);
+    }
+    const { slots } = item instanceof Node ? item.peekChildren() : item;
+    for (let i = 0; i < slots.length; i++) this.addSlot(slots[i]);
+  }
+
+  private addProperty(property: Property): void {
+    if (property.type !== 'Binary') return;
+    this.hasObjects = true;
+    for (const binary of valuesOf(property) as Binary[]) this.found.push(binary);
+  }
+}
+
+function collected(id: string): StoreError {
+  return new StoreError(
+    'BLOB_NOT_FOUND',
+    `Binary ${id} was collected before this commit named it. Nothing was saved. ` +
+      'Create it again, and give collection a longer grace period.',
+  );
+}

@@ -1,0 +1,33 @@
+import { StoreError } from '../base/errors.js';
+import { corrupt, firstOf, FORMAT_KEY, META_KEY } from './keys.js';
+import type { Storage, StorageWrite } from '../contracts/storage.js';
+
+export const FORMAT_VERSION = 1;
+
+/** Plain text, so that every release can read it. */
+export const FORMAT_MARK: StorageWrite = {
+  key: FORMAT_KEY,
+  value: Buffer.from(`composite-node-store ${FORMAT_VERSION}`),
+};
+
+/** False for an empty storage. @throws unless what it holds is a store that this release reads. */
+export async function holdsStore(storage: Storage): Promise<boolean> {
+  const mark = storage.get(FORMAT_KEY)?.toString();
+  const version = Number(/^composite-node-store ([1-9]\d*)$/.exec(mark ?? '')?.[1]);
+  if (version === FORMAT_VERSION) return true;
+  if (version > FORMAT_VERSION) {
+    throw new StoreError(
+      'UNSUPPORTED_FORMAT',
+      `The store in ${storage.location} has format ${version}, and this release reads format ` +
+        `${FORMAT_VERSION}. Upgrade composite-node-store.`,
+    );
+  }
+  if (storage.get(META_KEY)?.includes('"history"')) {
+    throw corrupt(storage, 'its format version is unreadable');
+  }
+  if (!(await firstOf(storage, { gte: Buffer.of(0), lt: Buffer.alloc(64, 0xff) }))) return false;
+  throw new StoreError(
+    'NOT_AN_INSTANCE',
+    `${storage.location} holds a database of another program. Choose another location.`,
+  );
+}

@@ -1,0 +1,67 @@
+/** A clone's pin in its source, as opening, mounting and sealing the clone need it. */
+import { StoreError } from '../../core/base/errors.js';
+import { expiredReason, readCloneRecord, type CloneRecord } from './clone-record.js';
+import { loadConfig } from '../../mounts/config/config.js';
+import { readPins, writePin, type Pin, type PinAccess } from '../pins/pins.js';
+import { agreedRevisions } from './sync-point.js';
+import type { Instance } from '../assemble.js';
+import { isSealedInstance } from '../own-store.js';
+
+export function accessThrough({ dir, store, modules }: Instance): PinAccess {
+  return { modules, open: { dir, shared: store.engine.shared } };
+}
+
+/** A pin names its holder's directory, so a clone that was copied or moved needs one of its own. */
+export async function restoreClonePin(
+  holder: string,
+  record: CloneRecord,
+  access: PinAccess,
+): Promise<void> {
+  const { source, synced, expires } = record;
+  if (!(await lacksPin(holder, record, access))) return;
+  const revisions = agreedRevisions(synced);
+  await writePin(source, { holder, kind: 'clone', revisions, expires }, access);
+}
+
+/**
+ * For a clone that others are about to show. It passes if a source cannot be asked.
+ * @throws INVALID_STATE if a pin that kept its binaries has lapsed, its own or an ancestor's.
+ */
+export async function refuseIfLapsed(dir: string, access: PinAccess): Promise<void> {
+  const chain = new Set([dir]);
+  for (const holder of chain) {
+    const record = await readCloneRecord(holder);
+    if (!record?.blobSources.length || !expiredReason(holder, record)) return;
+    if (await lacksPin(holder, record, access).catch(() => false)) {
+      throw new StoreError(
+        'INVALID_STATE',
+        `The clone in ${dir} has expired, and ${record.source} no longer keeps its binaries. ` +
+          'Copy what it still has with "cns clone --detach", and use the copy.',
+      );
+    }
+    chain.add(record.source);
+  }
+}
+
+/** A release may be moved, and then nothing would tell its source's collection that it is sealed. */
+export async function endPinExpiry(holder: string, access: PinAccess): Promise<void> {
+  const record = await readCloneRecord(holder);
+  if (record?.expires === undefined || record.blobSources.length === 0) return;
+  const pin = await pinOf(holder, record, access);
+  if (pin) await writePin(record.source, { ...pin, expires: undefined }, access);
+}
+
+/** A detached clone needs none, nor does that of a sealed source. */
+async function lacksPin(holder: string, record: CloneRecord, access: PinAccess): Promise<boolean> {
+  if (record.detached || (await pinOf(holder, record, access))) return false;
+  return !(await isSealedInstance(await loadConfig(record.source)));
+}
+
+async function pinOf(
+  holder: string,
+  { source }: CloneRecord,
+  access: PinAccess,
+): Promise<Pin | undefined> {
+  const pins = await readPins(source, access);
+  return pins.find((pin) => pin.holder === holder && pin.kind === 'clone');
+}

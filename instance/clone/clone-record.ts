@@ -1,0 +1,168 @@
+/** `<instance>/clone.json`: where a clone came from, and what it leaves out. */
+import { join } from 'node:path';
+import { escapeGlob, hasWildcard, topOfGlob } from '../../core/paths/glob.js';
+import { isStrings, readVersionedFile, writeVersionedFile } from '../../files/versioned-file.js';
+
+const FILE = 'clone.json';
+
+/** In format 1 the paths are literal, and a mask has no escapes. In this one all are globs. */
+const GLOB_FORMAT = 2;
+
+export const MASK_ACTIONS = ['drop', 'replace', 'pseudonymise'] as const;
+
+export interface MaskRule {
+  /** A glob of node paths. */
+  readonly path: string;
+  /** Names, in which `*` is any text. Without them, the rule drops whole nodes. */
+  readonly properties?: readonly string[];
+  readonly action: (typeof MASK_ACTIONS)[number];
+  /** What `replace` writes. */
+  readonly value?: string;
+  /** The file and line that it came from, for messages. */
+  readonly origin: string;
+}
+
+/** What a clone leaves out of its source. */
+export type Filters = Pick<CloneRecord, 'includePaths' | 'excludePaths' | 'mask'>;
+
+export interface CloneRecord {
+  /** The real directory of the instance that was cloned. */
+  readonly source: string;
+  /** The source's revision at that moment. */
+  readonly fork: string;
+  /** What is read behind the clone's own binaries, nearest first: see `blobSourcesOf`. */
+  readonly blobSources: readonly string[];
+  /** The source's revision and the clone's own, at the fork or the last refresh. */
+  readonly synced: { readonly source: string; readonly own: string };
+  /** Globs, as are `excludePaths`. */
+  readonly includePaths?: readonly string[];
+  readonly excludePaths?: readonly string[];
+  readonly mask?: readonly MaskRule[];
+  /** The filters of the clones that it descends from. Their paths are globs in every format. */
+  readonly inherited?: readonly Filters[];
+  /** The file that holds the key of the stand-ins. It is never inside the clone. */
+  readonly maskKey?: string;
+  /** It has no pin in the source, and reads nothing there. */
+  readonly detached?: boolean;
+  /** When its pin lapses and it turns read-only, in milliseconds since the epoch. */
+  readonly expires?: number;
+}
+
+/** Undefined for an instance that is no clone. */
+export function readCloneRecord(dir: string): Promise<CloneRecord | undefined> {
+  return readVersionedFile(
+    join(dir, FILE),
+    (fields) => {
+      const record: Record<string, unknown> = {
+        synced: { source: fields.fork, own: fields.fork },
+        ...fields,
+      };
+      delete record.format;
+      const isValid = Object.entries(FIELDS).every(([name, fits]) => fits(record[name]));
+      if (!isValid) return undefined;
+      const read = record as unknown as CloneRecord;
+      return fields.format === GLOB_FORMAT ? read : respell(read, escapeGlob, keepBackslashes);
+    },
+    GLOB_FORMAT,
+  );
+}
+
+export function writeCloneRecord(dir: string, record: CloneRecord): Promise<void> {
+  const { includePaths = [], excludePaths = [], mask = [] } = record;
+  const masked = mask.flatMap(({ path, properties = [] }) => [path, ...properties]);
+  const needsGlobs =
+    [...includePaths, ...excludePaths].some(hasWildcard) ||
+    masked.some((glob) => glob.includes('\\*'));
+  return needsGlobs
+    ? writeVersionedFile(join(dir, FILE), record, GLOB_FORMAT)
+    : writeVersionedFile(join(dir, FILE), respell(record, topOfGlob, String));
+}
+
+function keepBackslashes(glob: string): string {
+  return glob.replace(/(\\+)\*/g, '$1$1*');
+}
+
+function respell(
+  record: CloneRecord,
+  ofPath: (path: string) => string,
+  ofMask: (glob: string) => string,
+): CloneRecord {
+  const { includePaths, excludePaths, mask } = record;
+  const rules = mask?.map((rule) => ({
+    ...rule,
+    path: ofMask(rule.path),
+    ...(rule.properties && { properties: rule.properties.map(ofMask) }),
+  }));
+  return {
+    ...record,
+    ...(includePaths && { includePaths: includePaths.map(ofPath) }),
+    ...(excludePaths && { excludePaths: excludePaths.map(ofPath) }),
+    ...(rules && { mask: rules }),
+  };
+}
+
+/**
+ * The filters of the clone in `dir` and of its ancestors, nearest first. A record that lists none of
+ * theirs may be from before they were listed, so its source is asked.
+ */
+export async function filtersOver(dir: string): Promise<Filters[]> {
+  const found: Filters[] = [];
+  const seen = new Set([dir]);
+  let record = await readCloneRecord(dir);
+  while (record !== undefined) {
+    const { includePaths, excludePaths, mask, inherited, source }: CloneRecord = record;
+    if (includePaths ?? excludePaths ?? mask) found.push({ includePaths, excludePaths, mask });
+    if (inherited !== undefined || seen.has(source)) return [...found, ...(inherited ?? [])];
+    seen.add(source);
+    // A clone opens even if its source is away.
+    record = await readCloneRecord(source).catch(() => undefined);
+  }
+  return found;
+}
+
+/** Why the instance in `dir` takes no more writes, if it is a clone that has expired. */
+export function expiredReason(dir: string, record: CloneRecord | undefined): string | undefined {
+  if (record?.expires === undefined || record.expires > Date.now()) return undefined;
+  return (
+    `The clone in ${dir} expired at ${new Date(record.expires).toISOString()}, and is read-only. ` +
+    'Export what you need from it, remove it with "cns drop", and clone again.'
+  );
+}
+
+type Check = (value: unknown) => boolean;
+
+const isString: Check = (value) => typeof value === 'string';
+
+function optional(check: Check): Check {
+  return (value) => value === undefined || check(value);
+}
+
+function isRule(rule: Partial<MaskRule> | null): boolean {
+  return (
+    isString(rule?.path) &&
+    optional(isStrings)(rule?.properties) &&
+    MASK_ACTIONS.some((action) => action === rule?.action) &&
+    (rule?.action !== 'replace' || isString(rule.value))
+  );
+}
+
+function isFilters(filters: Filters | null): boolean {
+  const keys = ['includePaths', 'excludePaths', 'mask'] as const;
+  return Boolean(filters) && keys.every((key) => FIELDS[key](filters![key]));
+}
+
+const FIELDS: Record<keyof CloneRecord, Check> = {
+  source: isString,
+  fork: isString,
+  blobSources: isStrings,
+  synced: (value) => isStrings([Object(value).source, Object(value).own]),
+  includePaths: optional(isStrings),
+  excludePaths: optional(isStrings),
+  mask: optional((value) => Array.isArray(value) && value.every(isRule)),
+  inherited: optional((value) => Array.isArray(value) && value.every(isFilters)),
+  maskKey: optional(isString),
+  detached: optional((value) => typeof value === 'boolean'),
+  expires: optional(
+    (value) => typeof value === 'number' && !Number.isNaN(new Date(value).getTime()),
+  ),
+};

@@ -1,0 +1,203 @@
+/** How a source's own tree, without its mounts, looks in a partial or masked clone. */
+import { hasWildcard } from '../../core/paths/glob.js';
+import { PathPattern } from '../../core/paths/path-pattern.js';
+import { PathSelection } from '../../core/paths/path-selection.js';
+import { CHILD_ORDER } from '../../core/tree/child-order.js';
+import { ChildDiff, diffProperties, equalNodes } from '../../core/tree/compare.js';
+import { editOf, isEmpty, type ChildChange, type Delta } from '../../core/tree/delta.js';
+import { MISSING_NODE, Node } from '../../core/tree/node.js';
+import { editChildren, type ChildEdit } from '../../core/tree/page-edit.js';
+import { EMPTY_PAGE } from '../../core/tree/page.js';
+import { joinPath, splitPath } from '../../core/paths/path.js';
+import { createProperty, type Property } from '../../core/tree/property.js';
+import type { Filters, MaskRule } from './clone-record.js';
+import { maskProperty } from './mask-values.js';
+
+/** Kept above included paths, and masked only by a rule that spells them out. */
+const STRUCTURE = ['jcr:primaryType', 'jcr:mixinTypes'];
+
+const NOTHING = PathSelection.of([]);
+
+interface LiveRule {
+  readonly rule: MaskRule;
+  /** What is left of the rule's glob. */
+  readonly nodes: PathPattern;
+  readonly names: PathPattern;
+}
+
+interface Masking {
+  readonly key?: Uint8Array;
+  /** Hears a rule each time that it applies. */
+  readonly onMatch?: (rule: MaskRule, property: string) => void;
+}
+
+/** Its child of some name `matches` if one of `globs` fits that name. */
+export function namePattern(globs: readonly string[]): PathPattern {
+  return PathPattern.of(
+    [],
+    globs.map((glob) => `/${glob}`),
+  );
+}
+
+/** The projection at one path. Every method that takes a node takes the source's at that path. */
+export class Projection {
+  /** The clone has nothing of the source at or below this path. */
+  readonly isHidden: boolean;
+  /** The clone has everything at and below this path, as it is. */
+  readonly isIdentity: boolean;
+
+  private constructor(
+    readonly path: string,
+    private readonly selection: PathSelection,
+    /** Whether an ancestor is there only if something below it is included, as with a wildcard. */
+    private readonly prunes: boolean,
+    private readonly rules: readonly LiveRule[],
+    private readonly masking: Masking,
+  ) {
+    this.isHidden = selection.isNone || this.droppingRules().length > 0;
+    this.isIdentity = selection.isAll && rules.length === 0;
+  }
+
+  /** Without a key it still tells what is hidden or masked, but makes no stand-in. */
+  static of(filters: Filters, masking: Masking = {}): Projection {
+    const { includePaths = [], excludePaths = [], mask = [] } = filters;
+    const rules = mask.map((rule) => ({
+      rule,
+      nodes: PathPattern.of([], [rule.path]),
+      names: namePattern(rule.properties ?? []),
+    }));
+    const selection = PathSelection.of(
+      includePaths.length > 0 ? includePaths : ['/'],
+      excludePaths,
+    );
+    return new Projection('/', selection, includePaths.some(hasWildcard), rules, masking);
+  }
+
+  child(name: string): Projection {
+    const rules = this.rules
+      .map(({ rule, nodes, names }) => ({ rule, nodes: nodes.child(name), names }))
+      .filter(({ nodes }) => nodes !== PathPattern.NONE);
+    const selection = this.isHidden ? NOTHING : this.selection.child(name);
+    const path = joinPath(this.path, name);
+    return new Projection(path, selection, this.prunes, rules, this.masking);
+  }
+
+  /** `path` is taken from here down. */
+  at(path: string): Projection {
+    return splitPath(path).reduce<Projection>((parent, name) => parent.child(name), this);
+  }
+
+  /** Whether a rule may match here or below. */
+  get hasRules(): boolean {
+    return this.rules.length > 0;
+  }
+
+  /** The rules that drop this very node. */
+  droppingRules(): MaskRule[] {
+    return this.rules.flatMap(({ rule, nodes }) => (nodes.matches && !rule.properties ? rule : []));
+  }
+
+  /**
+   * Whether the clone lacks the source's value of this property. False for `:childOrder`, which
+   * only loses the names of hidden children.
+   */
+  masks(name: string): boolean {
+    return this.isHidden || this.leavesOut(name) || this.ruleFor(name) !== undefined;
+  }
+
+  /** Whether the clone lacks this node. Unlike `isHidden`, it may have to look below it. */
+  hides(node: Node): boolean {
+    if (this.isHidden) return true;
+    if (!this.prunes || this.selection.isSelected || this.path === '/') return false;
+    for (const name of this.selection.included.names ?? node.getChildNodeNames()) {
+      if (node.hasChildNode(name) && !this.child(name).hides(node.getChildNode(name))) return false;
+    }
+    return true;
+  }
+
+  /** Whether the clone lacks any node or value of this subtree. Reads only where it may. */
+  conceals(node: Node): boolean {
+    if (this.isIdentity || !node.exists()) return false;
+    if (this.hides(node) || node.getProperties().some(({ name }) => this.masks(name))) return true;
+    for (const { name, state } of node.getChildNodeEntries()) {
+      if (this.child(name).conceals(state as Node)) return true;
+    }
+    return false;
+  }
+
+  /** The node's properties in the clone, sorted by name. */
+  properties(node: Node): Property[] {
+    return node.getProperties().flatMap((property) => this.property(property, node) ?? []);
+  }
+
+  /** The subtree in the clone. It shares what is unaffected, and builds the rest in memory. */
+  tree(node: Node): Node {
+    if (this.isIdentity || !node.exists()) return node;
+    if (this.hides(node)) return MISSING_NODE;
+    const children: ChildEdit[] = [];
+    for (const { name, state } of node.getChildNodeEntries()) {
+      const after = this.child(name).tree(state as Node);
+      if (after.exists()) children.push({ name, after });
+    }
+    return new Node(this.properties(node), editChildren(EMPTY_PAGE, children));
+  }
+
+  /** From `tree(base)` to `tree(node)`, at the cost of what changed. It can be rebased. */
+  delta(base: Node, node: Node): Delta {
+    const children: ChildChange[] = [];
+    for (const diff = new ChildDiff(base, node); diff.next();) {
+      const { name } = diff;
+      const below = this.child(name);
+      const [before, after] = [diff.before, diff.after].map((side) =>
+        side && !below.hides(side) ? side : undefined,
+      );
+      if (!before && !after) continue;
+      if (!before || !after) {
+        const [was, is] = [before && below.tree(before), after && below.tree(after)];
+        children.push({ name, before: was, after: is, delta: undefined });
+      } else if (!equalNodes(before, after)) {
+        const delta = below.delta(before, after);
+        if (!isEmpty(delta)) children.push(below.edit(name, before, delta));
+      }
+    }
+    return { properties: diffProperties(this.properties(base), this.properties(node)), children };
+  }
+
+  /** Only a conflict reads `before`, so it is not built until then. */
+  private edit(name: string, before: Node, delta: Delta): ChildChange {
+    let shown: Node | undefined;
+    const get = (): Node => (shown ??= this.tree(before));
+    return Object.defineProperty(editOf(name, undefined, delta), 'before', { get });
+  }
+
+  private property(property: Property, node: Node): Property | undefined {
+    const { name, type, isArray } = property;
+    if (this.isIdentity) return property;
+    if (name === CHILD_ORDER && type === 'Name' && isArray) {
+      const shown = property
+        .getValues('Name')
+        .filter((child) => !this.child(child).hides(node.getChildNode(child)));
+      return createProperty(name, shown, 'Name');
+    }
+    if (this.leavesOut(name)) return undefined;
+    const rule = this.ruleFor(name);
+    if (rule === undefined) return property;
+    this.masking.onMatch?.(rule, name);
+    return maskProperty(property, rule, this.masking.key, this.path);
+  }
+
+  private leavesOut(name: string): boolean {
+    return !this.selection.isSelected && name !== CHILD_ORDER && !STRUCTURE.includes(name);
+  }
+
+  /** The rule that masks this property here. */
+  ruleFor(name: string): MaskRule | undefined {
+    if (name === CHILD_ORDER) return undefined;
+    const isStructure = STRUCTURE.includes(name);
+    return this.rules.find(
+      ({ rule, nodes, names }) =>
+        nodes.matches &&
+        (isStructure ? rule.properties?.includes(name) : names.child(name).matches),
+    )?.rule;
+  }
+}

@@ -1,0 +1,123 @@
+/** An instance is a directory that shows one tree: its own writable store, and its mounts. */
+import { rm } from 'node:fs/promises';
+import { join, resolve } from 'node:path';
+import { makeDirectory, writeFailure } from '../files/durable-files.js';
+import { hasCode, StoreError } from '../core/base/errors.js';
+import { checkOptions } from '../core/base/options.js';
+import { foldersOf } from '../mounts/config/blobs.js';
+import { findConfigFile, loadConfig, schemeOf } from '../mounts/config/config.js';
+import { writeConfig } from '../mounts/config/write-config.js';
+import { assemble, type Instance, type InstanceOptions } from './assemble.js';
+import { awaitsStore } from './own-store.js';
+
+export { sealInstance } from './seal.js';
+export type { Instance, InstanceOptions };
+
+/** For the functions that open an instance themselves, which may need its kinds of storage. */
+export type ModuleOptions = Pick<InstanceOptions, 'modules'>;
+
+/** The engine is too late to check these: by then the store may have been created. */
+function checkValues(options: InstanceOptions): void {
+  const { readOnly, durability, cacheBytes, watchConfig, onConfigError } = options;
+  const refusal = (option: string, expected: string): StoreError =>
+    new StoreError('INVALID_ARGUMENT', `The option ${option} is not valid. Give ${expected}.`);
+  if (![undefined, true, false].includes(readOnly)) throw refusal('readOnly', 'true or false');
+  if (![undefined, 'disk', 'process'].includes(durability)) {
+    throw refusal('durability', '"disk" or "process"');
+  }
+  if (cacheBytes !== undefined && !(typeof cacheBytes === 'number' && cacheBytes >= 0)) {
+    throw refusal('cacheBytes', 'a number of bytes');
+  }
+  if (![undefined, true, false].includes(watchConfig))
+    throw refusal('watchConfig', 'true or false');
+  if (watchConfig && readOnly) {
+    throw refusal('watchConfig', 'it without readOnly, since a change of mounts is a commit');
+  }
+  if (onConfigError !== undefined && typeof onConfigError !== 'function') {
+    throw refusal('onConfigError', 'a function');
+  }
+}
+
+/**
+ * One process at a time opens an instance for writing, with the mounts of its file. Any number may
+ * open it `readOnly`, and see the mounts that its head recorded.
+ * @throws NOT_AN_INSTANCE, INVALID_CONFIG, MOUNT_NOT_FOUND, MOUNT_OVERLAP, MOUNT_CHECK_FAILED or
+ * STORE_LOCKED.
+ */
+export async function openInstance(dir: string, options: InstanceOptions = {}): Promise<Instance> {
+  checkOptions('openInstance', options, [
+    'readOnly',
+    'durability',
+    'cacheBytes',
+    'modules',
+    'watchConfig',
+    'onConfigError',
+  ]);
+  checkValues(options);
+  const purpose = options.readOnly ? READING : { runsSubscriptions: true };
+  return assemble(await loadConfig(dir), options, purpose);
+}
+
+const READING = { keepsRecord: true, keepsUnset: true };
+
+type BriefOptions = Pick<InstanceOptions, 'modules' | 'readOnly'>;
+
+/** For one operation, whose shell may lack the variables that the instance is served with. */
+export async function openForCommand(dir: string, options: BriefOptions): Promise<Instance> {
+  const purpose = options.readOnly ? READING : { keepsUnset: true, runsSubscriptions: true };
+  return assemble(await loadConfig(dir), options, purpose);
+}
+
+/** Opens another instance as it is. The modules give only kinds of storage, and commit hooks. */
+export async function visitInstance(dir: string, options: BriefOptions): Promise<Instance> {
+  return assemble(await loadConfig(dir), options, { keepsRecord: true, isVisit: true });
+}
+
+export async function makeFolder(dir: string): Promise<string | undefined> {
+  return makeDirectory(dir).catch((cause: unknown) => {
+    if (!hasCode(cause, 'EEXIST', 'ENOTDIR')) throw writeFailure(dir, cause);
+    const message = `Cannot create ${dir}: a file is in the way. Choose another directory.`;
+    throw new StoreError('ALREADY_EXISTS', message, { cause });
+  });
+}
+
+/**
+ * Creates an empty instance, and `dir` if need be. A configuration file that is there is kept.
+ * `store` is written to a new one as it is, variables too. A shared store that exists is joined.
+ * @throws ALREADY_EXISTS if `dir` is an instance that has its store.
+ */
+export async function initInstance(
+  dir: string,
+  options: ModuleOptions & { readonly store?: string } = {},
+): Promise<void> {
+  checkOptions('initInstance', options, ['modules', 'store']);
+  const { store, modules } = options;
+  if (store !== undefined && (typeof store !== 'string' || store === '')) {
+    throw new StoreError('INVALID_ARGUMENT', 'Give the store as a folder or a URL.');
+  }
+  const created: (string | undefined)[] = [];
+  try {
+    const isNew = (await findConfigFile(dir)) === undefined;
+    if (isNew) {
+      created.push(await makeFolder(resolve(dir)));
+      await writeConfig(dir, { store });
+      created.push(join(dir, 'mounts.yaml'));
+    } else if (store !== undefined) {
+      const message = `${resolve(dir)} has a configuration file already. Set the store there.`;
+      throw new StoreError('ALREADY_EXISTS', message);
+    }
+    const config = await loadConfig(dir);
+    if (!isNew && schemeOf(config.store) === 'file' && !(await awaitsStore(config))) {
+      const message = `${config.dir} is already an instance. Use it, or choose another directory.`;
+      throw new StoreError('ALREADY_EXISTS', message);
+    }
+    const instance = await assemble(config, { modules }, { keepsUnset: true });
+    await instance.close();
+    for (const folder of foldersOf(config.blobs)) await makeFolder(folder);
+  } catch (error) {
+    // A store that is locked is being created by someone else, in these very folders.
+    if (hasCode(error, 'STORE_LOCKED')) throw error;
+    for (const path of created) if (path) await rm(path, { recursive: true, force: true });
+    throw error;
+  }
+}

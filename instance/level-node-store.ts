@@ -1,0 +1,50 @@
+import { existsSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { FileDataStore } from '../blobs/file-data-store.js';
+import type { DataStore } from '../core/contracts/data-store.js';
+import { EngineNodeStore } from '../core/engine/engine-node-store.js';
+import { Engine } from '../core/engine/engine.js';
+import type { StoreOptions } from '../core/contracts/node-store.js';
+import { registerWriter } from './writers.js';
+import { LevelStorage } from '../storage/level/level-storage.js';
+
+const CONFIG_FILES = ['mounts.yaml', 'mounts.yml', 'mounts.json'];
+
+export interface LevelNodeStoreOptions extends StoreOptions {
+  /**
+   * Where binaries are kept; it is closed with the store. By default `<dir>/blobs`, or the
+   * instance's `blobs` if `dir` is an instance's `nodes`.
+   */
+  readonly blobs?: DataStore;
+}
+
+/** A store in one LevelDB directory. It has one writer at a time, and any number of readers. */
+export class LevelNodeStore extends EngineNodeStore {
+  /** Makes the store if `dir` is missing or empty. A read-only store stays as of opening. */
+  static async open(dir: string, options: LevelNodeStoreOptions = {}): Promise<LevelNodeStore> {
+    const { durability, readOnly, cacheBytes } = options;
+    const blobs = options.blobs ?? (await defaultBlobs(resolve(dir), readOnly));
+    const storage = await LevelStorage.open(dir, { readOnly }).catch(async (error) => {
+      await blobs.close();
+      throw error;
+    });
+    const engine = await Engine.open({ storage, blobs, durability, readOnly, cacheBytes });
+    await registerWriter(engine, { kind: 'store', location: dir });
+    return new LevelNodeStore(engine);
+  }
+}
+
+async function defaultBlobs(dir: string, readOnly?: boolean): Promise<DataStore> {
+  const parent = dirname(dir);
+  const inInstance =
+    basename(dir) === 'nodes' &&
+    // A store that began on its own keeps its binaries where they are.
+    !existsSync(join(dir, 'blobs')) &&
+    CONFIG_FILES.some((name) => existsSync(join(parent, name)));
+  if (!inInstance) return new FileDataStore(join(dir, 'blobs'), { readOnly });
+  const { loadBlobsConfig } = await import('../mounts/config/config.js');
+  const { openBlobs } = await import('./wiring/open-blobs.js');
+  const config = { dir: parent, file: parent, blobs: await loadBlobsConfig(parent) };
+  const open = (folder: string, options: object): DataStore => new FileDataStore(folder, options);
+  return openBlobs(config, [{ scheme: 'file', open }], { readOnly });
+}

@@ -1,0 +1,80 @@
+/** Works out an edit of an instance's configuration file. Nothing here writes. */
+import { realpath } from 'node:fs/promises';
+import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { quote, StoreError } from '../../core/base/errors.js';
+import { parseConfig, readConfigFile, resolveConfig } from '../../mounts/config/config.js';
+import type { InstanceConfig } from '../../mounts/config/config.js';
+import { keyError, type ConfigDocument } from '../../mounts/config/document.js';
+import { escapeVariables } from '../../mounts/config/values.js';
+import { overwrittenVariables } from './mount-warnings.js';
+import { isSealedInstance, sealedReason } from '../own-store.js';
+
+/** Gives the file's new text. */
+export type Edit = (document: ConfigDocument, config: InstanceConfig) => string | Promise<string>;
+
+export interface PlannedEdit {
+  readonly file: string;
+  readonly text: string;
+  readonly edited: string;
+  /** What `edited` configures. */
+  readonly next: InstanceConfig;
+  readonly warnings: readonly string[];
+  /** @throws CONFLICT if the file no longer holds `text`. */
+  checkUnchanged(): Promise<void>;
+}
+
+export async function planEdit(dir: string, edit: Edit): Promise<PlannedEdit> {
+  const { file, text } = await readConfigFile(dir);
+  const document = await parseConfig(file, text);
+  const config = resolveConfig(document);
+  if (await isSealedInstance(config)) {
+    throw new StoreError('READ_ONLY', `Cannot change the mounts: ${sealedReason(config.dir)}`);
+  }
+  const edited = await edit(document, config);
+  const next = resolveConfig(await parseConfig(file, edited));
+  async function checkUnchanged(): Promise<void> {
+    if ((await readConfigFile(dir)).text === text) return;
+    throw new StoreError('CONFLICT', `${file} was changed meanwhile. Try again.`);
+  }
+  return { file, text, edited, next, warnings: overwrittenVariables(config, next), checkUnchanged };
+}
+
+/** A relative source stays relative, so that the instances can be moved together. */
+export async function spellSource(source: string, instanceDir: string): Promise<string> {
+  if (isAbsolute(source)) return resolve(source);
+  // The last step is not followed: it may be a link that names the current release.
+  const parent = dirname(resolve(source));
+  const target = join(await realpath(parent).catch(() => parent), basename(resolve(source)));
+  const path = relative(instanceDir, target).split(sep).join('/');
+  return isAbsolute(path) || path.startsWith('../') ? path : `./${path}`;
+}
+
+export function indexOfMount({ file, mounts }: InstanceConfig, name: string): number {
+  const index = mounts.findLastIndex((mount) => mount.name === name);
+  if (index >= 0) return index;
+  const names = mounts.map((mount) => quote(mount.name)).join(', ');
+  throw new StoreError(
+    'MOUNT_NOT_FOUND',
+    `${file} has no mount ${quote(String(name))}. ${names ? `It has ${names}.` : 'It has none.'}`,
+    { mount: name },
+  );
+}
+
+/** Gives one mount another source, which is relative to the working directory. */
+export function sourceEdit(name: string, source: string): Edit {
+  return async (document, config) => {
+    if (typeof source !== 'string' || source === '') {
+      throw new StoreError('INVALID_ARGUMENT', 'Give the directory of the instance to swap in.');
+    }
+    const index = indexOfMount(config, name);
+    const spelt = escapeVariables(await spellSource(source, config.dir));
+    const edited = document.withSource(index, spelt);
+    const { mounts } = resolveConfig(await parseConfig(config.file, edited));
+    if (isDeepStrictEqual(mounts.toSpliced(index, 1), config.mounts.toSpliced(index, 1))) {
+      return edited;
+    }
+    const problem = 'is shared with another mount through an anchor. Edit the file by hand.';
+    throw keyError(document, ['mounts', index, 'source'], problem);
+  };
+}

@@ -1,0 +1,218 @@
+/** Changes the mounts of an open instance, one change at a time, all or nothing. */
+import { isDeepStrictEqual } from 'node:util';
+import { changesBetween, type Change } from '../../core/commit/changes.js';
+import { messageOf, quote, StoreError } from '../../core/base/errors.js';
+import { checkOptions } from '../../core/base/options.js';
+import type { RootState } from '../../core/contracts/node-store.js';
+import type { MountBinding } from '../wiring/bindings.js';
+import { loadConfig, type InstanceConfig } from '../../mounts/config/config.js';
+import { stageFile } from '../../mounts/config/write-config.js';
+import { MountTable, type Mount } from '../../mounts/mount-table.js';
+import type {
+  CompositeNodeStore,
+  ContentChange,
+  RemountOptions,
+} from '../../composite/composite-node-store.js';
+import { planEdit, sourceEdit, type Edit } from './config-edit.js';
+import { sampleConfig, watchConfig } from './config-watcher.js';
+import type { Parts } from '../wiring/container.js';
+import { changedMounts, emptyPaths } from './mount-warnings.js';
+import { checkMounts, openMounts, takeBack, type Undo } from './open-mounts.js';
+import { PendingConfig } from './pending-config.js';
+import { keepingUnset } from './recorded-mounts.js';
+
+export interface MountChange {
+  /** False after a dry run, and if the mounts were as asked already. */
+  readonly committed: boolean;
+  /** Of the commit, or else of the head. */
+  readonly revision: string;
+  /** The difference in content, computed as it is read. */
+  readonly changes: Iterable<Change>;
+  /** Of paths that show nothing, a variable overwritten, and other mounts that changed too. */
+  readonly warnings: readonly string[];
+}
+
+export interface SwapOptions {
+  /** Opens and checks the source and gives the difference, but changes nothing. */
+  readonly dryRun?: boolean;
+}
+
+export class LiveMounts {
+  private queue: Promise<unknown> = Promise.resolve();
+  private stopWatching: (() => void) | undefined = undefined;
+
+  constructor(
+    private readonly store: CompositeNodeStore,
+    /** What is being served. */
+    public config: InstanceConfig,
+    private readonly parts: Parts,
+    /** The mounts that modules bound. They stay for as long as the instance is open. */
+    private readonly bound: readonly MountBinding[],
+    private readonly settings: { readonly cacheBytes?: number; readonly keepsUnset: boolean },
+  ) {}
+
+  reload(): Promise<MountChange> {
+    return this.change(false, async () => this.apply(await loadConfig(this.config.dir)));
+  }
+
+  async swap(name: string, source: string, options: SwapOptions = {}): Promise<MountChange> {
+    checkOptions('swapMount', options, ['dryRun']);
+    const { dryRun = false } = options;
+    if (typeof dryRun !== 'boolean') {
+      throw new StoreError('INVALID_ARGUMENT', 'Give the option dryRun as true or false.');
+    }
+    if (this.isBound(name)) {
+      const message = `Mount ${quote(name)} is bound by a module, not the file. Change the module.`;
+      throw new StoreError('INVALID_ARGUMENT', message, { mount: name });
+    }
+    return this.edit(sourceEdit(name, source), name, dryRun);
+  }
+
+  /** Changes the file and the tree, or neither. `name` is the mount that the edit is about. */
+  edit(edit: Edit, name: string, dryRun = false): Promise<MountChange> {
+    return this.change(dryRun, async () => {
+      const plan = await planEdit(this.config.dir, edit);
+      const apply = async (options: RemountOptions): Promise<MountChange> => {
+        const { engine } = this.store;
+        const before = engine.head.mounts;
+        const change = await this.apply(plan.next, options);
+        const others = changedMounts(before, engine.head.mounts, name);
+        return { ...change, warnings: [...plan.warnings, ...others, ...change.warnings] };
+      };
+      if (dryRun) return apply({ dryRun });
+      // The file goes first: after a crash, the next open completes the swap. The old text is
+      // staged as well, since a commit that fails for lack of space leaves none to write it.
+      return stageFile(plan.file, plan.text, (restore) =>
+        stageFile(plan.file, plan.edited, (publish) => {
+          let published = false;
+          const whenChecked = async (): Promise<void> => {
+            await plan.checkUnchanged();
+            await publish();
+            published = true;
+          };
+          return apply({ whenChecked, insists: true }).catch(async (error: unknown) => {
+            if (published) await restore();
+            throw error;
+          });
+        }),
+      );
+    });
+  }
+
+  /**
+   * The file goes last here, since opening could not complete the content. After a failure or a
+   * crash, `settleConfig` publishes or removes what is waiting.
+   */
+  editWith(edit: Edit, id: string, content: ContentChange): Promise<MountChange> {
+    return this.inTurn(false, async () => {
+      const plan = await planEdit(this.config.dir, edit);
+      const pending = await PendingConfig.of(this.config.dir, id);
+      const whenChecked = (): Promise<void> =>
+        plan.checkUnchanged().then(() => pending.write(plan.edited));
+      const change = await this.apply(plan.next, { content, whenChecked });
+      await pending.publish();
+      return change;
+    });
+  }
+
+  /** Reloads whenever the file comes to say something else. */
+  watch(onError: (error: Error) => unknown = warn): void {
+    const { dir } = this.config;
+    this.stopWatching = watchConfig(dir, (sample) =>
+      this.inTurn(false, async () => {
+        const [loaded] = await Promise.allSettled([loadConfig(dir)]);
+        // What was loaded may be half of a later save.
+        if ((await sampleConfig(dir)) !== sample) return false;
+        if (loaded.status === 'rejected') throw loaded.reason;
+        if (!isDeepStrictEqual(loaded.value, this.config)) await this.apply(loaded.value);
+        return true;
+      }).catch((error: Error) => {
+        if (this.stopWatching) Promise.resolve(error).then(onError).catch(warn);
+        return true;
+      }),
+    );
+  }
+
+  /** Stops watching, and waits for the changes under way. */
+  async close(): Promise<void> {
+    this.stopWatching?.();
+    this.stopWatching = undefined;
+    await this.queue;
+  }
+
+  private isBound(name: string): boolean {
+    return this.bound.some((mount) => mount.name === name);
+  }
+
+  inTurn<T>(dryRun: boolean, work: () => Promise<T>): Promise<T> {
+    const turn = this.queue.then(() => {
+      if (dryRun) this.store.engine.checkOpen();
+      else this.store.engine.checkWritable();
+      return work();
+    });
+    this.queue = turn.catch(() => undefined);
+    return turn;
+  }
+
+  /** Unless it is a dry run, `work` commits, so a hook must not wait for it. */
+  private change(dryRun: boolean, work: () => Promise<MountChange>): Promise<MountChange> {
+    if (dryRun) return this.inTurn(true, work);
+    return this.store.engine.callbacks.guard((guarded) => this.inTurn(false, guarded), work);
+  }
+
+  private async apply(asked: InstanceConfig, options: RemountOptions = {}): Promise<MountChange> {
+    const { cacheBytes, keepsUnset } = this.settings;
+    const next = keepsUnset ? await keepingUnset(asked, this.store.engine.head, this.parts) : asked;
+    for (const key of ['store', 'blobs'] as const) {
+      if (isDeepStrictEqual(next[key], this.config[key])) continue;
+      throw new StoreError(
+        'INVALID_CONFIG',
+        `${next.file}: ${key} has changed, and only mounts can change while the instance is open. ` +
+          'Put it back, or close the instance and open it again.',
+      );
+    }
+    const wanted = withBound(next, this.bound);
+    const opening = { readOnly: options.dryRun, cacheBytes };
+    const undo: Undo = [];
+    try {
+      const checked = await checkMounts(next, wanted);
+      const mounts = await openMounts(next, checked, this.parts, opening, undo);
+      const { before, after } = await this.store.remount(mounts, {
+        ...options,
+        checks: next.checks,
+      });
+      if (!options.dryRun) this.config = next;
+      return describe(before, after, new MountTable(wanted).mounts);
+    } catch (error) {
+      await takeBack(undo);
+      throw error;
+    }
+  }
+}
+
+export function boundMounts(config: InstanceConfig, parts: Parts): MountBinding[] {
+  const configured = new Set<MountBinding>(config.mounts);
+  return parts.mounts.filter((mount) => !configured.has(mount));
+}
+
+/** A mount that a module bound replaces the configured one of its name. */
+export function withBound(config: InstanceConfig, bound: readonly MountBinding[]): MountBinding[] {
+  const names = new Set(bound.map(({ name }) => name));
+  return [...config.mounts.filter(({ name }) => !names.has(name)), ...bound];
+}
+
+function describe(before: RootState, after: RootState, mounts: readonly Mount[]): MountChange {
+  const { revision } = after;
+  return {
+    committed: revision !== before.revision,
+    revision,
+    changes: changesBetween(before, after),
+    warnings: emptyPaths(after, mounts),
+  };
+}
+
+function warn(error: unknown): void {
+  process.emitWarning(`The mounts were not reloaded: ${messageOf(error)}`, {
+    code: 'RELOAD_FAILED',
+  });
+}

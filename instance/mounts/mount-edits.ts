@@ -1,0 +1,193 @@
+/** Changes the mounts in an instance's configuration file, all or nothing. */
+import { hasCode, StoreError } from '../../core/base/errors.js';
+import { checkOptions } from '../../core/base/options.js';
+import { normalizePath } from '../../core/paths/path.js';
+import { loadConfig } from '../../mounts/config/config.js';
+import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
+import { stageFile, toEntry, type NewMount } from '../../mounts/config/write-config.js';
+import { assemble, type Instance, type Purpose } from '../assemble.js';
+import { indexOfMount, planEdit, sourceEdit, spellSource, type Edit } from './config-edit.js';
+import { resolveParts } from '../wiring/container.js';
+import type { ModuleOptions } from '../instance.js';
+import { awaitsStore, isSealedInstance, openOwnStore } from '../own-store.js';
+
+export interface MountStatus extends MountConfig {
+  /** `unreadable` means that the source's own configuration is at fault. */
+  readonly status: 'sealed' | 'unsealed' | 'missing' | 'unreadable';
+}
+
+/** Takes the writer's lock, calls `whenLocked`, and holds the lock until it is closed. */
+type Opener = (
+  next: InstanceConfig,
+  purpose: Required<Pick<Purpose, 'about' | 'keepsUnset' | 'whenLocked'>>,
+) => Promise<Pick<Instance, 'close' | 'warnings'>>;
+
+export interface MountEditResult {
+  /** Of paths that show nothing, a variable overwritten, and other mounts that changed too. */
+  readonly warnings: readonly string[];
+}
+
+async function editConfig(
+  dir: string,
+  name: string,
+  edit: Edit,
+  open: Opener,
+): Promise<MountEditResult> {
+  const { file, edited, next, warnings, checkUnchanged } = await planEdit(dir, edit);
+  return stageFile(file, edited, async (publish) => {
+    const lock = await open(next, { about: name, keepsUnset: true, whenLocked: checkUnchanged });
+    await publish().finally(() => lock.close());
+    return { warnings: [...warnings, ...lock.warnings] };
+  });
+}
+
+function checkArguments(mount: NewMount): void {
+  checkOptions('A mount', mount, ['name', 'source', 'paths', 'pathsSupportingFragments']);
+  const { name, source, paths, pathsSupportingFragments = [] } = mount;
+  const areTexts = (list: unknown): boolean =>
+    Array.isArray(list) && list.every((text) => typeof text === 'string' && text !== '');
+  if (
+    ![[name, source], paths, pathsSupportingFragments].every(areTexts) ||
+    paths.length + pathsSupportingFragments.length === 0
+  ) {
+    const message = 'A mount needs a name, a source directory and a list of paths. Give all three.';
+    throw new StoreError('INVALID_ARGUMENT', message);
+  }
+}
+
+export function additionEdit(mount: NewMount): Edit {
+  checkArguments(mount);
+  const paths = mount.paths.map(normalizePath);
+  return async (document, config) => {
+    const source = await spellSource(mount.source, config.dir);
+    return document.withMount(toEntry({ ...mount, source, paths }));
+  };
+}
+
+export function removalEdit(name: string): Edit {
+  return (document, config) => document.withoutMount(indexOfMount(config, name));
+}
+
+/**
+ * Adds a mount and journals the change. `source` is relative to the working directory.
+ * The instance is opened with the mount before the file is replaced, so a failure changes nothing.
+ */
+export async function addMount(
+  dir: string,
+  mount: NewMount,
+  options: ModuleOptions = {},
+): Promise<MountEditResult> {
+  checkOptions('addMount', options, ['modules']);
+  const edit = additionEdit(mount);
+  return editConfig(dir, mount.name, edit, (next, purpose) => assemble(next, options, purpose));
+}
+
+/** Locks the instance without its mounts, and commits nothing. */
+async function lockOnly(
+  config: InstanceConfig,
+  modules: ModuleOptions['modules'],
+  whenLocked: () => Promise<void>,
+): ReturnType<Opener> {
+  const parts = await resolveParts(config, modules);
+  let store: Pick<Instance, 'close'> | undefined;
+  const close = async (): Promise<void> => {
+    await Promise.resolve(store?.close()).finally(parts.dispose);
+  };
+  try {
+    store = await openOwnStore(config, parts, {});
+    await whenLocked();
+    return { close, warnings: [] };
+  } catch (error) {
+    await close().catch(() => undefined);
+    throw error;
+  }
+}
+
+/**
+ * Removes a mount, even one whose source is gone, and journals the change. While another mount is
+ * broken too, the change is journalled only when the instance next opens.
+ */
+export async function removeMount(
+  dir: string,
+  name: string,
+  options: ModuleOptions = {},
+): Promise<MountEditResult> {
+  checkOptions('removeMount', options, ['modules']);
+  return editConfig(dir, name, removalEdit(name), (next, purpose) =>
+    assemble(next, options, purpose).catch((error: unknown) => {
+      const blamesMount = error instanceof StoreError && error.mount !== undefined;
+      if (!blamesMount && !hasCode(error, 'MOUNT_OVERLAP', 'MOUNT_CHECK_FAILED')) throw error;
+      return lockOnly(next, options.modules, purpose.whenLocked);
+    }),
+  );
+}
+
+/**
+ * Gives a mount another source, even if the old one is gone, for a caller without the instance open.
+ * If another process has it open, the source is checked and only the file is changed: that process
+ * switches when it reloads.
+ * @returns the revision that shows the source, which is undefined in that case.
+ */
+export async function swapConfiguredMount(
+  dir: string,
+  name: string,
+  source: string,
+  { modules }: ModuleOptions = {},
+): Promise<MountEditResult & { readonly revision?: string }> {
+  let revision: string | undefined;
+  const { warnings } = await editConfig(
+    dir,
+    name,
+    sourceEdit(name, source),
+    async (next, purpose) => {
+      try {
+        const instance = await assemble(next, { modules }, purpose);
+        revision = instance.store.getRoot().revision;
+        return instance;
+      } catch (error) {
+        if (!hasCode(error, 'STORE_LOCKED')) throw error;
+        const reader = await assemble(next, { modules, readOnly: true }, purpose);
+        await reader.store.checkMounts().catch(async (failure: unknown) => {
+          await reader.close();
+          throw failure;
+        });
+        return reader;
+      }
+    },
+  );
+  return { revision, warnings };
+}
+
+/** Runs every check on the mounts that the file and the environment ask for, in force or not. */
+export async function checkConfiguredMounts(
+  dir: string,
+  { modules }: ModuleOptions,
+  warn?: (warnings: readonly string[]) => void,
+): Promise<void> {
+  const trial = await assemble(await loadConfig(dir), { modules, readOnly: true });
+  try {
+    warn?.(trial.warnings);
+    await trial.store.checkMounts();
+  } finally {
+    await trial.close();
+  }
+}
+
+async function statusOf(source: string): Promise<MountStatus['status']> {
+  try {
+    const config = await loadConfig(source);
+    if (await awaitsStore(config)) return 'missing';
+    return (await isSealedInstance(config)) ? 'sealed' : 'unsealed';
+  } catch (error) {
+    if (!(error instanceof StoreError)) throw error;
+    return error.code === 'NOT_AN_INSTANCE' ? 'missing' : 'unreadable';
+  }
+}
+
+/** The configured mounts. It opens no store, so it works when the instance does not open. */
+export async function listMounts(dir: string): Promise<MountStatus[]> {
+  const { mounts } = await loadConfig(dir);
+  return Promise.all(
+    mounts.map(async (mount) => ({ ...mount, status: await statusOf(mount.source) })),
+  );
+}

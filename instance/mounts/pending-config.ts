@@ -1,0 +1,128 @@
+/**
+ * A refresh commits new mounts together with content, and replaces the configuration file after
+ * that. The new text waits beside the file, and counts from the moment that the commit is made.
+ */
+import { createHash } from 'node:crypto';
+import { readFile, realpath, rename } from 'node:fs/promises';
+import { dirname } from 'node:path';
+import { discard, ifExists, syncDirectory, writeFailure } from '../../files/durable-files.js';
+import type { Engine } from '../../core/engine/engine.js';
+import { readCloneRecord } from '../clone/clone-record.js';
+import {
+  loadConfig,
+  parseConfig,
+  readConfigFile,
+  resolveConfig,
+} from '../../mounts/config/config.js';
+import type { InstanceConfig } from '../../mounts/config/config.js';
+import { writeLike } from '../../mounts/config/write-config.js';
+import { findCommit, type Intent, type SyncPoint } from '../clone/sync-point.js';
+import { resolveParts } from '../wiring/container.js';
+import { releaseGone } from '../../composite/earlier-releases.js';
+import type { ModuleOptions } from '../instance.js';
+import { parseLayout } from '../../composite/layout.js';
+import { takeBack, type Undo } from './open-mounts.js';
+import { openOwnStore } from '../own-store.js';
+import { hasRecord, openRecorded } from './recorded-mounts.js';
+
+export class PendingConfig {
+  private constructor(
+    private readonly file: string,
+    private readonly target: string,
+    private readonly staged: string,
+  ) {}
+
+  /** It is named after the file's present text too, so it never replaces a later edit by hand. */
+  static async of(dir: string, intentId: string): Promise<PendingConfig> {
+    const { file, text } = await readConfigFile(dir);
+    const target = await realpath(file);
+    const name = createHash('sha256').update(`${intentId}\n${text}`).digest('hex').slice(0, 16);
+    return new PendingConfig(file, target, `${target}.${name}.next`);
+  }
+
+  write(text: string): Promise<void> {
+    return this.durably(writeLike(this.target, this.staged, text));
+  }
+
+  read(): Promise<string | undefined> {
+    return ifExists(readFile(this.staged, 'utf8'));
+  }
+
+  publish(): Promise<void> {
+    return this.durably(ifExists(rename(this.staged, this.target)));
+  }
+
+  discard(): Promise<void> {
+    return discard(this.staged);
+  }
+
+  async parse(text: string): Promise<InstanceConfig> {
+    return resolveConfig(await parseConfig(this.file, text));
+  }
+
+  private async durably(step: Promise<void>): Promise<void> {
+    try {
+      await step;
+      await syncDirectory(dirname(this.target));
+    } catch (cause) {
+      throw writeFailure(this.file, cause);
+    }
+  }
+}
+
+async function findPending(
+  dir: string,
+): Promise<{ intent: Intent; pending: PendingConfig; text: string } | undefined> {
+  const point: SyncPoint | undefined = (await readCloneRecord(dir))?.synced;
+  const intent = point?.intent;
+  if (intent?.kind !== 'refresh') return undefined;
+  const pending = await PendingConfig.of(dir, intent.id);
+  const text = await pending.read();
+  return text === undefined ? undefined : { intent, pending, text };
+}
+
+/**
+ * The configuration of a refresh that is committed in `engine` and not yet in the file, if any.
+ * With `writes`, which needs a lock that keeps refreshes out, it is put there, and one that was
+ * never committed is removed.
+ */
+export async function settleConfig(
+  dir: string,
+  engine: Engine,
+  writes = !engine.readOnly,
+): Promise<InstanceConfig | undefined> {
+  const found = await findPending(dir);
+  if (!found) return undefined;
+  const { intent, pending, text } = found;
+  const isCommitted = (await findCommit(engine, intent)) !== undefined;
+  if (writes) await (isCommitted ? pending.publish() : pending.discard());
+  return isCommitted ? pending.parse(text) : undefined;
+}
+
+/**
+ * `loadConfig` with the mounts that the head recorded, for those who copy an instance's store and
+ * mounts without opening the instance.
+ */
+export async function loadCommittedConfig(
+  dir: string,
+  modules: ModuleOptions['modules'],
+): Promise<InstanceConfig> {
+  const first = await loadConfig(dir);
+  const parts = await resolveParts(first, modules);
+  const undo: Undo = [parts.dispose];
+  try {
+    const { engine } = await openOwnStore(first, parts, { readOnly: true });
+    undo.push(() => engine.close());
+    const config = (await settleConfig(first.dir, engine)) ?? (await loadConfig(dir));
+    if (!hasRecord(engine.head)) return config;
+    const records = parseLayout(engine.head.mounts).mounts;
+    const found = await openRecorded(config, records, parts, undefined, undo);
+    const gone = found.lacking.find(({ source }) => source !== undefined);
+    if (!gone) return found.config;
+    // A member that lacks its cluster's releases has only its own.
+    if (engine.shared) return config;
+    throw releaseGone(gone);
+  } finally {
+    await takeBack(undo);
+  }
+}

@@ -1,0 +1,177 @@
+/** The mounts that a revision recorded, for those who must not follow the file or the environment. */
+import { realpath } from 'node:fs/promises';
+import { hasCode, quote, StoreError } from '../../core/base/errors.js';
+import type { EngineNodeStore } from '../../core/engine/engine-node-store.js';
+import { MemoryNodeStore } from '../../core/engine/memory-node-store.js';
+import type { RootState } from '../../core/contracts/node-store.js';
+import type { Revision } from '../../core/journal/revision.js';
+import { spellingOf, type InstanceConfig, type MountConfig } from '../../mounts/config/config.js';
+import type { MountOptions } from '../../composite/composite-node-store.js';
+import type { Parts } from '../wiring/container.js';
+import { GONE, releaseGone } from '../../composite/earlier-releases.js';
+import { servesAs } from '../../composite/excerpt.js';
+import { GoneNode } from '../../composite/gone-release.js';
+import { keptReleases } from './kept-releases.js';
+import { parseLayout, type MountRecord } from '../../composite/layout.js';
+import { blaming, openEarlierRelease, type Undo } from './open-mounts.js';
+
+/** Until its first commit, an instance has only its file to say what it mounts. */
+export function hasRecord({ sequence, mounts }: Revision): boolean {
+  return sequence > 0 || mounts !== '';
+}
+
+interface Found {
+  readonly dir: string;
+  readonly store: EngineNodeStore;
+  readonly root: RootState;
+}
+
+/** Looks for recorded releases, and opens each directory once. */
+class ReleaseFinder {
+  private readonly opened = new Map<string, EngineNodeStore | undefined>();
+
+  constructor(
+    private readonly config: InstanceConfig,
+    private readonly parts: Parts,
+    private readonly cacheBytes?: number,
+  ) {}
+
+  /** The file's source comes first if it has the same content, as instances are moved and copied. */
+  async find(record: MountRecord): Promise<Found | undefined> {
+    const { mounts } = this.config;
+    const named = mounts.find(({ name }) => name === record.name);
+    const same = named && (await this.equalIn(named.source, record));
+    if (same) return same;
+    const places = [record, ...mounts].flatMap(({ source }) => source ?? []);
+    for (const dir of [...places, ...(await keptReleases(this.config.dir))]) {
+      const found = (await this.equalIn(dir, record)) ?? (await this.earlierIn(dir, record));
+      if (found) return found;
+    }
+    return undefined;
+  }
+
+  async equalIn(dir: string, record: MountRecord): Promise<Found | undefined> {
+    const store = await this.open(dir);
+    return store && servesAs(store, record) ? { dir, store, root: store.getRoot() } : undefined;
+  }
+
+  async close(kept: readonly unknown[] = []): Promise<void> {
+    for (const store of this.opened.values()) if (!kept.includes(store)) await store?.close();
+  }
+
+  private async earlierIn(dir: string, { revision }: MountRecord): Promise<Found | undefined> {
+    const store = await this.open(dir);
+    const root = await store?.getRootAt(revision).catch(unlessGone);
+    return store && root && { dir, store, root };
+  }
+
+  private async open(source: string): Promise<EngineNodeStore | undefined> {
+    const dir = await realDir(source);
+    if (!this.opened.has(dir)) {
+      const opening = openEarlierRelease(dir, this.parts, this.cacheBytes);
+      this.opened.set(dir, await opening.catch(unlessGone));
+    }
+    return this.opened.get(dir);
+  }
+}
+
+function unlessGone(error: unknown): undefined {
+  if (!hasCode(error, ...GONE)) throw error;
+}
+
+export function realDir(dir: string): Promise<string> {
+  return realpath(dir).catch(() => dir);
+}
+
+export interface RecordedMounts {
+  readonly mounts: MountOptions[];
+  /** As a file would give them. */
+  readonly config: InstanceConfig;
+  /** The records whose release is nowhere to be found. */
+  readonly lacking: readonly MountRecord[];
+}
+
+/**
+ * Opens what the records show, and pins nothing. Reading a release that is gone fails. A store that a
+ * module mounted cannot be opened from outside, so its paths are guarded and show nothing.
+ */
+export async function openRecorded(
+  config: InstanceConfig,
+  records: readonly MountRecord[],
+  parts: Parts,
+  cacheBytes: number | undefined,
+  undo: Undo,
+): Promise<RecordedMounts> {
+  const finder = new ReleaseFinder(config, parts, cacheBytes);
+  undo.push(() => finder.close());
+  const mounts: MountOptions[] = [];
+  const listed: MountConfig[] = [];
+  const lacking: MountRecord[] = [];
+  for (const record of records) {
+    const { name, paths, pathsSupportingFragments, source } = record;
+    const definition = { name, paths, pathsSupportingFragments };
+    const found = await finder.find(record).catch((cause: unknown) => {
+      throw blaming(name, cause);
+    });
+    const store = found?.store ?? new MemoryNodeStore();
+    const gone =
+      !found && source !== undefined ? GoneNode.of(record.hash, releaseGone(record)) : undefined;
+    const recorded = { record, root: found?.root ?? store.getRoot(), gone };
+    mounts.push({ ...definition, store, source, recorded });
+    if (source !== undefined) listed.push({ ...definition, source: found?.dir ?? source });
+    if (!found) lacking.push(record);
+  }
+  await finder.close(mounts.map(({ store }) => store));
+  return { mounts, config: { ...config, mounts: listed }, lacking };
+}
+
+/** Whether a default stands in for a variable somewhere in the mount's entry. */
+export function lacksVariable(mount: object): boolean {
+  return (spellingOf(mount)?.defaulted.size ?? 0) > 0;
+}
+
+/**
+ * `config`, but where a default stands in for an unset variable, a mount stays as `head` has it.
+ * @throws MOUNT_NOT_FOUND if the source that would stay is gone.
+ */
+export async function keepingUnset(
+  config: InstanceConfig,
+  head: Revision,
+  parts: Parts,
+): Promise<InstanceConfig> {
+  if (!config.mounts.some(lacksVariable)) return config;
+  const records = parseLayout(head.mounts).mounts;
+  const unlisted = records.filter(({ name }) => !config.mounts.some((each) => each.name === name));
+  const finder = new ReleaseFinder(config, parts);
+
+  async function keep(mount: MountConfig): Promise<MountConfig> {
+    const { defaulted } = spellingOf(mount) ?? {};
+    const record =
+      records.find(({ name }) => name === mount.name) ??
+      (defaulted?.has('name') ? unlisted.shift() : undefined);
+    if (!defaulted?.size || record?.source === undefined) return mount;
+    const kept = { ...mount, name: record.name };
+    for (const key of ['paths', 'pathsSupportingFragments'] as const) {
+      if (defaulted.has(key)) kept[key] = record[key];
+    }
+    const variable = defaulted.get('source');
+    if (variable === undefined || (await realDir(mount.source)) === record.source) return kept;
+    if (await finder.equalIn(mount.source, record)) return kept;
+    const found = await finder.find(record);
+    if (found) return { ...kept, source: found.dir };
+    throw new StoreError(
+      'MOUNT_NOT_FOUND',
+      `The release of mount ${quote(record.name)} is no longer in ${record.source}, and ${variable} is unset. ` +
+        `Set it, or move to ${mount.source} with "cns mount swap".`,
+      { mount: record.name },
+    );
+  }
+
+  try {
+    const mounts: MountConfig[] = [];
+    for (const mount of config.mounts) mounts.push(await keep(mount));
+    return { ...config, mounts };
+  } finally {
+    await finder.close();
+  }
+}

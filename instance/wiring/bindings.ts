@@ -1,0 +1,68 @@
+/** What a user's `ContainerModule` can bind, to add to an instance or replace a part of it. */
+import type { ServiceIdentifier } from 'inversify';
+import type { CommitHook } from '../../core/contracts/commit-hook.js';
+import type { DataStore } from '../../core/contracts/data-store.js';
+import type { NodeStore, Observer } from '../../core/contracts/node-store.js';
+import type { SharedStorage } from '../../core/contracts/shared-storage.js';
+import type { Storage } from '../../core/contracts/storage.js';
+import type { SubscriptionBinding } from '../../observation/subscriptions.js';
+import type { InstanceConfig } from '../../mounts/config/config.js';
+import type { MountCheck } from '../../mounts/mount-check.js';
+
+/** Opens the `store:` locations of one URL scheme. The last one bound for a scheme is used. */
+export interface StorageKind {
+  /** Without the colon. `file` stands for folders. */
+  readonly scheme: string;
+  /**
+   * `location` is the URL, or an absolute folder. The instance closes what is returned. With a
+   * `SharedStorage` it becomes a member of a cluster, and keeps a local replica.
+   */
+  open(
+    location: string,
+    options: { readonly readOnly: boolean },
+  ): Storage | SharedStorage | Promise<Storage | SharedStorage>;
+}
+
+/** Opens the `blobs:` locations of one URL scheme. The last one bound for a scheme is used. */
+export interface DataStoreKind {
+  /** Without the colon. `file` stands for folders. */
+  readonly scheme: string;
+  /** `location` is the URL, or an absolute folder. The instance closes what is returned. */
+  open(location: string, options: { readonly readOnly: boolean }): DataStore | Promise<DataStore>;
+}
+
+/**
+ * A mount of an instance's directory, or of an open store, which the instance then closes.
+ * A module's mount replaces the configured one of the same name.
+ */
+export type MountBinding = {
+  readonly name: string;
+  readonly paths: readonly string[];
+  readonly pathsSupportingFragments?: readonly string[];
+} & ({ readonly source: string } | { readonly store: NodeStore });
+
+/** Every identifier but `Config` may be bound many times. */
+export const TYPES: {
+  /** The resolved configuration file, for injection. */
+  readonly Config: ServiceIdentifier<InstanceConfig>;
+  readonly StorageKind: ServiceIdentifier<StorageKind>;
+  readonly DataStoreKind: ServiceIdentifier<DataStoreKind>;
+  readonly Mount: ServiceIdentifier<MountBinding>;
+  /** Runs at each writable opening that has mounts, and at each change of them. */
+  readonly MountCheck: ServiceIdentifier<MountCheck>;
+  /** Runs on every commit, in the order of binding. */
+  readonly CommitHook: ServiceIdentifier<CommitHook | CommitHook['processCommit']>;
+  /** Added as the instance opens. */
+  readonly Observer: ServiceIdentifier<Observer | Observer['contentChanged']>;
+  /** Started by `openInstance`, unless the instance is read-only. */
+  readonly Subscription: ServiceIdentifier<SubscriptionBinding>;
+} = Object.freeze({
+  Config: Symbol.for('composite-node-store/Config'),
+  StorageKind: Symbol.for('composite-node-store/StorageKind'),
+  DataStoreKind: Symbol.for('composite-node-store/DataStoreKind'),
+  Mount: Symbol.for('composite-node-store/Mount'),
+  MountCheck: Symbol.for('composite-node-store/MountCheck'),
+  CommitHook: Symbol.for('composite-node-store/CommitHook'),
+  Observer: Symbol.for('composite-node-store/Observer'),
+  Subscription: Symbol.for('composite-node-store/Subscription'),
+});

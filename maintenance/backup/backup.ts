@@ -1,0 +1,250 @@
+/** Copies an instance into a directory that opens as an instance, and needs nothing else. */
+import { createHash } from 'node:crypto';
+import { readdir, rename } from 'node:fs/promises';
+import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
+import { discard, ifExists, makeDirectory } from '../../files/durable-files.js';
+import { writeFailure, writeFileAtomically } from '../../files/durable-files.js';
+import { FileDataStore } from '../../blobs/file-data-store.js';
+import { resolveParts, type Parts } from '../../instance/wiring/container.js';
+import type { ModuleOptions } from '../../instance/instance.js';
+import { releaseGone } from '../../composite/earlier-releases.js';
+import { originOf } from '../../composite/excerpt.js';
+import { RELEASES } from '../../instance/mounts/kept-releases.js';
+import { parseLayout, type MountRecord } from '../../composite/layout.js';
+import { checkSource } from '../../instance/mounts/mount-sources.js';
+import { isSealedInstance, openOwnStore } from '../../instance/own-store.js';
+import { loadCommittedConfig } from '../../instance/mounts/pending-config.js';
+import { checkOptions } from '../../core/base/options.js';
+import { Engine } from '../../core/engine/engine.js';
+import type { Revision } from '../../core/journal/revision.js';
+import { filtersOver } from '../../instance/clone/clone-record.js';
+import { findConfigFile } from '../../mounts/config/config.js';
+import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
+import { writeConfig } from '../../mounts/config/write-config.js';
+import { LevelStorage } from '../../storage/level/level-storage.js';
+import { isSealed, sealStore } from '../../storage/level/seal.js';
+import { removePin, writePin } from '../../instance/pins/pins.js';
+import { damagedSource, StoreCopy, type Copied } from './copy.js';
+import { copyExcerpts } from './excerpts.js';
+import { checkReplaceable, claimBackup, locateBackup } from './target.js';
+import { refuseIfPinned, sweepUnfinished, writeBackupRecord } from './target.js';
+import type { TreeCheck } from '../check/trees.js';
+import { SCANNING } from '../check/check.js';
+
+const MAX_ATTEMPTS = 5;
+/** A run that is killed holds up collection for no longer than this. */
+const PIN_MS = 60 * 60 * 1000;
+
+export interface BackupResult {
+  /** The real directory of the backup. */
+  readonly dir: string;
+  readonly revision: string;
+  /** What this run had to copy, the mounts' sources included. */
+  readonly copied: Readonly<Copied>;
+}
+
+/**
+ * Makes `target` hold all that `source` keeps, and the sources of its mounts. `target` is new, empty
+ * or an earlier backup of `source`, which stays good until the new one is complete. The source may
+ * be open in any process.
+ * @throws CORRUPT for a damaged source, ALREADY_EXISTS for a target that holds anything else.
+ */
+export async function backupInstance(
+  source: string,
+  target: string,
+  options: ModuleOptions = {},
+): Promise<BackupResult> {
+  checkOptions('backupInstance', options, ['modules']);
+  const config = await loadCommittedConfig(source, options.modules);
+  const parts = await resolveParts(config, options.modules);
+  try {
+    const dir = await locateBackup(config, target);
+    for (const mount of config.mounts) await checkSource(config, mount);
+    await refuseIfPinned(dir);
+    const backup = new Backup(parts);
+    return { dir, revision: await backup.copy(config, dir), copied: backup.copied };
+  } catch (error) {
+    throw writeFailure(target, error);
+  } finally {
+    await parts.dispose();
+  }
+}
+
+class Backup {
+  readonly copied: Copied = { records: 0, binaries: 0, bytes: 0 };
+
+  constructor(private readonly parts: Parts) {}
+
+  /** Resolves to the revision copied. */
+  async copy(config: InstanceConfig, dir: string): Promise<string> {
+    const nodes = join(dir, 'nodes');
+    const sealed = await isSealedInstance(config);
+    const revision = await this.reading(config, async (source) => {
+      await claimBackup(config, dir);
+      // The configuration file is written last, so without it no run has finished.
+      const exists = (await findConfigFile(dir)) !== undefined;
+      const finished = sealed && exists && (await isSealed(nodes));
+      const storage = await LevelStorage.open(nodes, { readOnly: finished, mustBeSound: true });
+      try {
+        const blobs = new FileDataStore(join(dir, 'blobs'));
+        const earlier = exists ? await Engine.open({ ...SCANNING, storage, blobs }) : undefined;
+        if (earlier) await checkReplaceable(dir, earlier, source);
+        if (finished) return source.head.id;
+        const copy = new StoreCopy(storage, blobs, this.copied);
+        return await this.update(config, dir, copy, earlier?.head.stored.hash);
+      } finally {
+        await storage.close();
+      }
+    });
+    if (sealed) await sealStore(nodes);
+    return revision;
+  }
+
+  /** Runs under the lock of the backup's store. `earlier` is the hash of the tree that it has. */
+  private async update(
+    config: InstanceConfig,
+    dir: string,
+    copy: StoreCopy,
+    earlier?: string,
+  ): Promise<string> {
+    await makeDirectory(join(dir, 'blobs'));
+    for (const folder of [dir, join(dir, 'blobs')]) await sweepUnfinished(folder);
+    return this.gathering(config, dir, copy, async (source, kept) => {
+      const mounts = await this.copyReleases(config, source, dir);
+      const needed = [...mounts, ...(await this.copyCheckpointed(config, source, dir))];
+      await copy.copyRecords(source, kept);
+      const key = await source.blobs.referenceKey();
+      if (key) await writeFileAtomically(join(dir, 'blobs', 'reference.key'), key, { mode: 0o600 });
+
+      const trees = [source.head.stored.hash, ...(earlier ? [earlier] : [])];
+      await writeBackupRecord(dir, { source: config.dir, trees });
+      await copy.switchHistory(source, earlier !== undefined);
+      await writeConfig(dir, { mounts, checks: config.checks });
+      await writeBackupRecord(dir, { source: config.dir, trees: trees.slice(0, 1) });
+
+      await copy.prune(kept);
+      for (const name of (await ifExists(readdir(join(dir, RELEASES)))) ?? []) {
+        const isNeeded = needed.some((mount) => mount.source === `./${RELEASES}/${name}`);
+        if (!isNeeded) await discardRelease(join(dir, RELEASES, name));
+      }
+      return source.head.id;
+    });
+  }
+
+  /**
+   * Calls `finish` with a view of the source whose binaries have all been copied. If a collection
+   * takes one away first, it starts again on a newer view, this time behind a pin.
+   */
+  private async gathering(
+    config: InstanceConfig,
+    holder: string,
+    copy: StoreCopy,
+    finish: (source: Engine, kept: TreeCheck) => Promise<string>,
+  ): Promise<string> {
+    let missed: TreeCheck | undefined;
+    try {
+      for (let attempt = 1; ; attempt++) {
+        const revision = await this.reading(config, async (source) => {
+          const kept = await copy.gather(source);
+          if (kept.problems.length === 0) return finish(source, kept);
+          const mayBeCollected =
+            kept.problems.every(({ code }) => code === 'BLOB_NOT_FOUND') &&
+            ![...kept.binaries].some(([id, fault]) => fault && missed?.binaries.get(id));
+          if (!mayBeCollected || attempt === MAX_ATTEMPTS) throw damagedSource(config.dir, kept);
+          missed = kept;
+          return undefined;
+        });
+        if (revision !== undefined) return revision;
+        if (await isSealedInstance(config)) continue;
+        const expires = Date.now() + PIN_MS;
+        // Without the right to write there, trying again is all that can be done.
+        await writePin(
+          config.dir,
+          { holder, kind: 'backup', revisions: 'all', expires },
+          this.parts,
+        ).catch(() => undefined);
+      }
+    } finally {
+      if (missed) await removePin(config.dir, holder, 'backup', this.parts).catch(() => undefined);
+    }
+  }
+
+  /** Gives the mounts as the backup has them. Mounts do not nest, so a release's own are left. */
+  private async copyReleases(
+    config: InstanceConfig,
+    { head }: Engine,
+    dir: string,
+  ): Promise<MountConfig[]> {
+    if (config.mounts.length > 0 && (await filtersOver(config.dir)).length > 0) {
+      const { mounts, lacking } = await this.copyExcerpts(config, head, dir);
+      if (lacking.length > 0) throw releaseGone(lacking[0]);
+      return mounts;
+    }
+    const mounts: MountConfig[] = [];
+    for (const mount of config.mounts) {
+      const release = { ...(await checkSource(config, mount)), mounts: [] };
+      const history = await this.reading(release, async ({ journal }) => journal.meta.history);
+      const name = createHash('sha256').update(`${history} ${release.dir}`).digest('hex');
+      const source = `./${RELEASES}/${name.slice(0, 16)}`;
+      if (!mounts.some((each) => each.source === source)) {
+        await this.copy(release, join(dir, source));
+      }
+      mounts.push({ ...mount, source });
+    }
+    return mounts;
+  }
+
+  /** The releases that only checkpoints show. One that is gone already cannot be saved. */
+  private async copyCheckpointed(
+    config: InstanceConfig,
+    source: Engine,
+    dir: string,
+  ): Promise<MountConfig[]> {
+    const excerpts: MountConfig[] = [];
+    const seen = new Set([source.head.mounts]);
+    const copied = parseLayout(source.head.mounts).mounts;
+    for (const id of source.checkpoints.revisions()) {
+      const revision = await source.revision(id);
+      if (seen.has(revision.mounts)) continue;
+      seen.add(revision.mounts);
+      excerpts.push(...(await this.copyExcerpts(config, revision, dir, copied)).mounts);
+    }
+    return excerpts;
+  }
+
+  private async copyExcerpts(
+    config: InstanceConfig,
+    revision: Revision,
+    dir: string,
+    except: readonly MountRecord[] = [],
+  ): Promise<{ mounts: MountConfig[]; lacking: MountRecord[] }> {
+    const layout = parseLayout(revision.mounts);
+    const records = layout.mounts.filter(
+      (record) =>
+        record.source !== undefined &&
+        !except.some((other) => isDeepStrictEqual(originOf(other), originOf(record))),
+    );
+    const folder = join(dir, RELEASES);
+    const found = await copyExcerpts(config, layout, records, this.parts, folder, this.copied);
+    const mounts = found.mounts.map((each) => ({
+      ...each,
+      source: `./${RELEASES}/${each.source}`,
+    }));
+    return { ...found, mounts };
+  }
+
+  private async reading<T>(config: InstanceConfig, use: (on: Engine) => Promise<T>): Promise<T> {
+    const store = await openOwnStore(config, this.parts, SCANNING);
+    // A member would otherwise move on while it is read.
+    store.engine.replication?.stop();
+    return use(store.engine).finally(() => store.close());
+  }
+}
+
+/** It leaves its name first, so that half a release can never pass for a whole one. */
+async function discardRelease(dir: string): Promise<void> {
+  const doomed = dir.endsWith('.old') ? dir : `${dir}.old`;
+  if (doomed !== dir) await discard(doomed).then(() => rename(dir, doomed));
+  await discard(doomed);
+}

@@ -1,0 +1,111 @@
+/**
+ * Copies just what mounts show of their releases. That is all that a checkpoint needs, and all that
+ * the backup of a partial or masked clone may have: the rest of a release's tree, its history and
+ * its other binaries may be what the clone hides.
+ */
+import { createHash } from 'node:crypto';
+import { rename } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { discard, makeDirectory, syncDirectory } from '../../files/durable-files.js';
+import { FileDataStore } from '../../blobs/file-data-store.js';
+import type { Parts } from '../../instance/wiring/container.js';
+import { originOf, shownBy } from '../../composite/excerpt.js';
+import { Graft } from '../../composite/graft.js';
+import type { LayoutRecord, MountRecord, Origin } from '../../composite/layout.js';
+import { takeBack, type Undo } from '../../instance/mounts/open-mounts.js';
+import { openRecorded } from '../../instance/mounts/recorded-mounts.js';
+import { serializeOptions } from '../../core/contracts/commit-info.js';
+import { Engine } from '../../core/engine/engine.js';
+import { rangeOf, RECORD } from '../../core/journal/keys.js';
+import type { Revision } from '../../core/journal/revision.js';
+import type { Root } from '../../core/journal/root.js';
+import { NO_CHANGE } from '../../core/tree/delta.js';
+import { EMPTY_NODE } from '../../core/tree/node.js';
+import { findConfigFile } from '../../mounts/config/config.js';
+import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
+import { writeConfig } from '../../mounts/config/write-config.js';
+import { LevelStorage } from '../../storage/level/level-storage.js';
+import { sealStore } from '../../storage/level/seal.js';
+import { Projection } from '../../instance/clone/projection.js';
+import { buildStore } from '../../staging/clone/store.js';
+import type { Copied } from './copy.js';
+import { SCANNING } from '../check/check.js';
+
+/**
+ * Gives the `records` of a layout as mounts, each with the name of its excerpt in `folder` as its
+ * source. Those whose release is gone are `lacking` instead.
+ */
+export async function copyExcerpts(
+  config: InstanceConfig,
+  layout: LayoutRecord,
+  records: readonly MountRecord[],
+  parts: Parts,
+  folder: string,
+  copied: Copied,
+): Promise<{ mounts: MountConfig[]; lacking: MountRecord[] }> {
+  const undo: Undo = [];
+  try {
+    const found = await openRecorded(config, records, parts, SCANNING.cacheBytes, undo);
+    const lacking: MountRecord[] = [];
+    const mounts: MountConfig[] = [];
+    for (const [index, record] of records.entries()) {
+      const origin = originOf(record);
+      const name = createHash('sha256').update(JSON.stringify(origin)).digest('hex').slice(0, 16);
+      const isCopied = (await findConfigFile(join(folder, name))) !== undefined;
+      if (!isCopied && found.lacking.includes(record)) {
+        lacking.push(record);
+        continue;
+      }
+      mounts.push({ ...found.config.mounts[index], source: name });
+      if (isCopied) continue;
+      const root = found.mounts[index].recorded!.root as Root;
+      const graft = new Graft();
+      for (const [path, node] of shownBy(layout, record, root)) graft.add(path, record.name, node);
+      const tree = { id: record.revision, root: graft.over(EMPTY_NODE), indexes: root.indexes };
+      await writeExcerpt(join(folder, name), tree, origin, copied);
+    }
+    return { mounts, lacking };
+  } finally {
+    await takeBack(undo);
+  }
+}
+
+/** It is built under another name, so that half of one can never pass for a whole one. */
+async function writeExcerpt(
+  target: string,
+  tree: Pick<Revision, 'id' | 'root' | 'indexes'>,
+  excerptOf: Origin,
+  copied: Copied,
+): Promise<void> {
+  const dir = `${target}.old`;
+  await discard(dir);
+  await makeDirectory(join(dir, 'blobs'));
+  await buildStore(tree, dir, Projection.of({}), '', () => undefined);
+  const blobs = new FileDataStore(join(dir, 'blobs'));
+  const storage = await LevelStorage.open(join(dir, 'nodes'));
+  const engine = await Engine.open({ storage, blobs });
+  try {
+    const options = serializeOptions({ message: 'Stand for a release', info: { excerptOf } });
+    await engine.commit(() => ({
+      delta: NO_CHANGE,
+      options,
+      date: Date.now(),
+      moves: [],
+      mounts: '',
+    }));
+    for await (const [, value] of storage.scan(rangeOf(RECORD))) {
+      copied.records++;
+      copied.bytes += value.length;
+    }
+    for await (const { length } of blobs.list()) {
+      copied.binaries++;
+      copied.bytes += length;
+    }
+  } finally {
+    await engine.close();
+  }
+  await writeConfig(dir);
+  await sealStore(join(dir, 'nodes'));
+  await rename(dir, target);
+  await syncDirectory(dirname(target));
+}

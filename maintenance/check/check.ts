@@ -1,0 +1,150 @@
+/** Verifies an instance from its files, whatever a process that has it open holds in memory. */
+import { resolveParts, type Parts } from '../../instance/wiring/container.js';
+import type { ModuleOptions } from '../../instance/instance.js';
+import { checkSource } from '../../instance/mounts/mount-sources.js';
+import { openOwnStore } from '../../instance/own-store.js';
+import { loadCommittedConfig } from '../../instance/mounts/pending-config.js';
+import { lacksVariable } from '../../instance/mounts/recorded-mounts.js';
+import { StoreError } from '../../core/base/errors.js';
+import { checkOptions } from '../../core/base/options.js';
+import type { DataStore } from '../../core/contracts/data-store.js';
+import type { Engine } from '../../core/engine/engine.js';
+import type { Binary } from '../../core/tree/blob.js';
+import { loadConfig, schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
+import type { MountConfig } from '../../mounts/config/config.js';
+import { tableFaults } from '../../storage/level/verification.js';
+import { readPins } from '../../instance/pins/pins.js';
+import { checkHistory } from './history.js';
+import { TreeCheck, type CheckProblem } from './trees.js';
+
+export type { CheckProblem };
+
+export interface CheckOptions extends ModuleOptions {
+  /** Hashes every binary. Otherwise each only has to be there, with its length. */
+  readonly blobs?: boolean;
+}
+
+export interface CheckResult {
+  readonly ok: boolean;
+  /** The head that was checked. Absent if the store does not open. */
+  readonly revision?: string;
+  readonly commits: number;
+  /** The sound records read, those of the mounts included. */
+  readonly records: number;
+  readonly binaries: number;
+  readonly problems: readonly CheckProblem[];
+}
+
+/** A scan reads each record once, so a cache would only take memory. */
+export const SCANNING = { readOnly: true, freshReplica: true, cacheBytes: 8 * 1024 * 1024 };
+
+/**
+ * Reads all that the instance keeps, and the head of each mount's source. It works beside a writer
+ * and changes nothing. Damage is a result, not an error.
+ */
+export async function checkInstance(dir: string, options: CheckOptions = {}): Promise<CheckResult> {
+  checkOptions('checkInstance', options, ['blobs', 'modules']);
+  const { blobs = false } = options;
+  if (typeof blobs !== 'boolean') {
+    throw new StoreError('INVALID_ARGUMENT', 'The option blobs is not valid. Give true or false.');
+  }
+  const config = await loadConfig(dir);
+  const parts = await resolveParts(config, options.modules);
+  try {
+    let commits = 0;
+    let revision: string | undefined;
+    const own = await checkStore(config, parts, blobs, async (engine, trees) => {
+      revision = engine.head.id;
+      commits = await checkHistory(engine, trees);
+      await trees.attempt(() =>
+        readPins(config.dir, { open: { dir: config.dir, shared: engine.shared } }),
+      );
+    });
+    const { problems } = own;
+    let [records, binaries] = [own.records.size, own.binaries.size];
+    const sources = new Set<string>();
+    const { mounts, lost } = await mountsToCheck(config, options);
+    for (const mount of mounts) {
+      try {
+        const source = await checkSource(config, mount);
+        if (sources.has(source.dir)) continue;
+        sources.add(source.dir);
+        const found = await checkStore(source, parts, blobs, ({ head }, on) =>
+          on.root(head.stored),
+        );
+        for (const problem of found.problems) problems.push({ ...problem, mount: mount.name });
+        records += found.records.size;
+        binaries += found.binaries.size;
+      } catch (error) {
+        if (!(error instanceof StoreError)) throw error;
+        problems.push({ code: error.code, message: error.message, mount: mount.name });
+      }
+    }
+    if (lost && !problems.some(({ mount }) => mount === lost.mount)) problems.push(lost);
+    return { ok: problems.length === 0, revision, commits, records, binaries, problems };
+  } finally {
+    await parts.dispose();
+  }
+}
+
+/** Those in force, and those that the file asks for. `lost` is one in force that does not open. */
+async function mountsToCheck(
+  config: InstanceConfig,
+  { modules }: ModuleOptions,
+): Promise<{ mounts: readonly MountConfig[]; lost?: CheckProblem }> {
+  try {
+    const { mounts } = await loadCommittedConfig(config.dir, modules);
+    const isAsked = (mount: MountConfig): boolean =>
+      !lacksVariable(mount) && !mounts.some(({ source }) => source === mount.source);
+    return { mounts: [...mounts, ...config.mounts.filter(isAsked)] };
+  } catch (error) {
+    if (!(error instanceof StoreError)) throw error;
+    // Damage to the instance's own store has been reported already.
+    const { code, message, mount } = error;
+    return {
+      mounts: config.mounts,
+      lost: mount === undefined ? undefined : { code, message, mount },
+    };
+  }
+}
+
+/**
+ * A collection may delete a binary after the store was opened. One counts as lost only if a view
+ * that was opened after it was missed still names it.
+ */
+async function checkStore(
+  config: InstanceConfig,
+  parts: Parts,
+  hashes: boolean,
+  read: (engine: Engine, trees: TreeCheck) => Promise<void>,
+): Promise<TreeCheck> {
+  const faults = schemeOf(config.store) === 'file' ? await tableFaults(config.store) : [];
+  const pass = async (wanted: (id: string) => boolean): Promise<TreeCheck> => {
+    const trees = new TreeCheck(async (each) => {
+      if (wanted(each.id)) await checkBinary(each, hashes);
+    });
+    const store = await trees.attempt(() => openOwnStore(config, parts, SCANNING));
+    store?.engine.replication?.stop();
+    if (store) await read(store.engine, trees).finally(() => store.close());
+    return trees;
+  };
+  const first = await pass(() => true);
+  const missed = [...first.binaries.values()].some((fault) => fault?.code === 'BLOB_NOT_FOUND');
+  const trees = missed ? await pass((id) => first.binaries.get(id) !== undefined) : first;
+  for (const fault of faults) trees.report(fault);
+  return trees;
+}
+
+async function checkBinary(binary: Binary, hashes: boolean): Promise<void> {
+  const { id, length } = binary;
+  const found = await (binary.home as DataStore).stat(id);
+  if (found === undefined) {
+    throw new StoreError('BLOB_NOT_FOUND', `Binary ${id} is missing. Restore it from a backup.`);
+  }
+  if (found.length !== length) {
+    const message = `Binary ${id} has ${found.length} bytes, not ${length}. Restore it from a backup.`;
+    throw new StoreError('CORRUPT', message);
+  }
+  if (!hashes) return;
+  for await (const chunk of binary.stream()) void chunk;
+}

@@ -1,0 +1,185 @@
+/** Collects an instance's records, journal and binaries, while it goes on serving. */
+import { realpath } from 'node:fs/promises';
+import { basename, dirname, join, resolve } from 'node:path';
+import { accessThrough } from '../../instance/clone/clone-pin.js';
+import type { Instance } from '../../instance/instance.js';
+import { toMilliseconds, type Duration } from '../../core/base/duration.js';
+import { StoreError } from '../../core/base/errors.js';
+import { checkOptions } from '../../core/base/options.js';
+import { collectRecords } from '../../core/gc/collect.js';
+import { readCloneRecord } from '../../instance/clone/clone-record.js';
+import { removePin } from '../../instance/pins/pins.js';
+import { neededRevisions } from '../../instance/clone/sync-point.js';
+import { isStrings } from '../../files/versioned-file.js';
+import { unpinClone } from '../../staging/clone/pins.js';
+import { BinarySweep } from './binaries.js';
+import { collectCluster } from './cluster.js';
+import { mountedRevisions, narrowMountPins } from './mount-pins.js';
+import { pinnedBy, surveyPins } from './pins.js';
+import { goneWriters, type UnreadWriter } from './writers.js';
+
+export interface GarbageOptions {
+  /** Every revision that was the head this recently stays readable. Default `7d`. */
+  readonly keep?: Duration;
+  /** A binary written or named this recently stays, even if nothing names it. Default `24h`. */
+  readonly grace?: Duration;
+  /** Only counts. It works on an instance that is open read-only. */
+  readonly dryRun?: boolean;
+  /** Directories of instances that are gone for good: their pins and binaries are given up. */
+  readonly forget?: readonly string[];
+}
+
+/** What was deleted, or in a dry run would be. */
+export interface GarbageReport {
+  readonly dryRun: boolean;
+  readonly revisions: number;
+  readonly records: number;
+  /** Of records and journal, before compression. */
+  readonly recordBytes: number;
+  readonly binaries: number;
+  readonly binaryBytes: number;
+  readonly temporaryFiles: number;
+  /** The holders of the pins that had expired. */
+  readonly lapsedPins: readonly string[];
+  /** The holders that are no longer there. Their pins are kept. */
+  readonly missingHolders: readonly string[];
+  /** The other writers of the data store that could not be read. With any, no binary is deleted. */
+  readonly unreadWriters: readonly UnreadWriter[];
+  /** Everything that kept more than was asked, in words, each with its remedy. */
+  readonly warnings: readonly string[];
+}
+
+const runs = new WeakMap<Instance, Promise<unknown>>();
+
+/**
+ * Keeps what the head, the retention window, checkpoints, pins and subscriptions reach. Runs on one
+ * instance take turns.
+ * @throws READ_ONLY, INVALID_STATE if a hook or an `update` callback awaits it, or CORRUPT if a pin
+ * or something that is to be kept cannot be read.
+ */
+export async function collectGarbage(
+  instance: Instance,
+  options: GarbageOptions = {},
+): Promise<GarbageReport> {
+  checkOptions('collectGarbage', options, ['keep', 'grace', 'dryRun', 'forget']);
+  const { keep = '7d', grace = '24h', dryRun = false, forget = [] } = options;
+  if (!instance?.store?.engine) throw invalid('Give collectGarbage an open instance.');
+  if (typeof dryRun !== 'boolean') throw invalid('Give the option dryRun as true or false.');
+  if (!isStrings(forget)) throw invalid('Give the option forget as a list of directories.');
+  const times = { keep: toMilliseconds(keep, 'keep'), grace: toMilliseconds(grace, 'grace') };
+  const work = async (): Promise<GarbageReport> =>
+    collect(instance, { ...times, dryRun, forget: await Promise.all(forget.map(realPlace)) });
+  const { callbacks, shared } = instance.store.engine;
+  // A dry run needs a commit's turn only to catch up with a cluster.
+  if (dryRun && !shared) return inTurn(instance, work);
+  return callbacks.guard((guarded) => inTurn(instance, guarded), work);
+}
+
+function inTurn<T>(instance: Instance, work: () => Promise<T>): Promise<T> {
+  const run = (runs.get(instance) ?? Promise.resolve()).then(work);
+  runs.set(
+    instance,
+    run.catch(() => undefined),
+  );
+  return run;
+}
+
+interface Plan {
+  readonly keep: number;
+  readonly grace: number;
+  readonly dryRun: boolean;
+  readonly forget: readonly string[];
+}
+
+async function collect(instance: Instance, plan: Plan): Promise<GarbageReport> {
+  const { dir, store } = instance;
+  const { engine } = store;
+  const { keep, grace, dryRun, forget } = plan;
+  if (dryRun) engine.checkOpen();
+  else engine.checkWritable();
+  const started = Date.now();
+
+  const pins = await surveyPins(instance, forget);
+  const forgotten = await goneWriters(instance, forget);
+  const known = [...pins.forgotten.map(({ holder }) => holder), ...forgotten.map(({ dir }) => dir)];
+  const unknown = forget.find((each) => !known.includes(each));
+  if (unknown !== undefined) {
+    throw invalid(
+      `Cannot forget ${unknown}: it is still there, or this instance keeps nothing for it. ` +
+        'Nothing was deleted. A dry run lists what is gone.',
+    );
+  }
+
+  const mounted = dryRun ? undefined : await mountedRevisions(engine);
+  const sweep = new BinarySweep(instance, { started, grace, dryRun });
+  const givenUp = forgotten.map(({ writer }) => writer);
+  const { revisions, records, bytes } = await (engine.shared ? collectCluster : collectRecords)(
+    engine,
+    {
+      keepSince: started - keep,
+      pinned: async () => {
+        const pinned = pinnedBy((await surveyPins(instance, forget)).live);
+        // A clone measures its changes from revisions of its own.
+        const needed = neededRevisions(await readCloneRecord(dir));
+        return pinned === 'all' || needed === 'all' ? 'all' : [...pinned, ...needed];
+      },
+      dryRun,
+      onBinary: (id) => sweep.keep(id),
+      sweepBinaries: (exclusively) => sweep.run(exclusively, givenUp),
+    },
+  );
+
+  const { lapsed, missing, live, forgotten: released } = await surveyPins(instance, forget);
+  const warnings = [...sweep.warnings];
+  if (mounted) {
+    const access = accessThrough(instance);
+    for (const { holder, kind } of [...lapsed, ...released]) {
+      await (kind === 'clone'
+        ? unpinClone(dir, holder, access)
+        : removePin(dir, holder, kind, access));
+    }
+    for (const writer of givenUp) await engine.blobs.writers?.forget(writer);
+    warnings.push(...(await narrowMountPins(instance, [...mounted.keys()])));
+  }
+  for (const { holder, kind } of missing) {
+    warnings.push(
+      `The ${kind} pin of ${holder} is kept, though that instance is not there. ` +
+        'If it is gone for good, and was not just moved, pass that path to "cns gc --forget".',
+    );
+  }
+  for (const { holder } of live.filter(({ revisions }) => revisions === 'all')) {
+    warnings.push(
+      `${holder} pins every revision, so none expired. Collect again once it has finished ` +
+        'opening, cloning or refreshing. If that was cut short, repeat it.',
+    );
+  }
+  if (neededRevisions(await readCloneRecord(dir)) === 'all') {
+    warnings.push(
+      'A refresh or a promotion has not finished, so no revision expired. ' +
+        'Collect again once it has. If it was cut short, repeat it.',
+    );
+  }
+  return {
+    dryRun,
+    revisions,
+    records,
+    recordBytes: bytes,
+    ...sweep.counts,
+    lapsedPins: lapsed.map(({ holder }) => holder),
+    missingHolders: missing.map(({ holder }) => holder),
+    unreadWriters: sweep.unread,
+    warnings,
+  };
+}
+
+/** The real path of something that may no longer exist. */
+async function realPlace(path: string): Promise<string> {
+  const absolute = resolve(path);
+  const parent = dirname(absolute);
+  if (parent === absolute) return absolute;
+  return realpath(absolute).catch(async () => join(await realPlace(parent), basename(absolute)));
+}
+
+function invalid(message: string): StoreError {
+  return new StoreError('INVALID_ARGUMENT', message);
+}

@@ -1,0 +1,103 @@
+/** Moves an open instance's binaries between the parts of its data store. */
+import { CachingDataStore } from '../blobs/caching-data-store.js';
+import type { PassOptions } from '../blobs/copying.js';
+import { layersOf } from '../blobs/layered-data-store.js';
+import { SplitDataStore, type BlobMigrationResult } from '../blobs/split-data-store.js';
+import { TieredDataStore, type BlobArchiveResult } from '../blobs/tiered-data-store.js';
+import type { Instance } from '../instance/instance.js';
+import { StoreError } from '../core/base/errors.js';
+import { checkOptions } from '../core/base/options.js';
+import type { DataStore } from '../core/contracts/data-store.js';
+
+export type MoveBlobsOptions = PassOptions;
+
+/**
+ * Copies to the new part of a `split` data store whatever only the old part has, while the instance
+ * goes on serving. After an interruption it goes on where it was. It deletes nothing.
+ * @throws INVALID_CONFIG if there is no such data store, or READ_ONLY.
+ */
+export async function migrateBlobs(
+  instance: Instance,
+  options: MoveBlobsOptions = {},
+): Promise<BlobMigrationResult> {
+  return migrateIn(blobsOf('migrateBlobs', instance, options), options);
+}
+
+/** A writable data store, and the file that describes it. */
+export interface OpenBlobs {
+  readonly blobs: DataStore;
+  readonly file: string;
+}
+
+export function migrateIn(
+  { blobs, file }: OpenBlobs,
+  options: MoveBlobsOptions,
+): Promise<BlobMigrationResult> {
+  const stores = layersOf(blobs).filter((each) => each instanceof SplitDataStore);
+  return total(file, 'split', 'old and new', stores, async (store) => {
+    const result = await store.migrate(options);
+    for (const each of layersOf(store)) if (each instanceof CachingDataStore) await each.flush();
+    return result;
+  });
+}
+
+/**
+ * Does now what a `tiered` data store does at each `interval`.
+ * @throws INVALID_CONFIG if there is no such data store, or READ_ONLY.
+ */
+export async function archiveBlobs(
+  instance: Instance,
+  options: MoveBlobsOptions = {},
+): Promise<BlobArchiveResult> {
+  return archiveIn(blobsOf('archiveBlobs', instance, options), options);
+}
+
+export function archiveIn(
+  { blobs, file }: OpenBlobs,
+  options: MoveBlobsOptions,
+): Promise<BlobArchiveResult> {
+  const stores = layersOf(blobs).filter((each) => each instanceof TieredDataStore);
+  return total(file, 'tiered', 'primary and archive', stores, (each) => each.archive(options));
+}
+
+function blobsOf(name: string, instance: Instance, options: MoveBlobsOptions): OpenBlobs {
+  checkOptions(name, options, ['onProgress', 'signal']);
+  const { onProgress, signal } = options;
+  if (!instance?.store?.engine) throw invalid(`Give ${name} an open instance.`);
+  if (onProgress !== undefined && typeof onProgress !== 'function') {
+    throw invalid('Give the option onProgress as a function.');
+  }
+  if (signal !== undefined && !(signal instanceof AbortSignal)) {
+    throw invalid('Give the option signal as an AbortSignal.');
+  }
+  instance.store.engine.checkWritable();
+  return { blobs: instance.store.engine.blobs, file: instance.config.file };
+}
+
+/** Runs the pass on each store, and adds up the counts and lists. */
+async function total<Store, Result extends object>(
+  file: string,
+  kind: string,
+  parts: string,
+  stores: readonly Store[],
+  pass: (store: Store) => Promise<Result>,
+): Promise<Result> {
+  if (stores.length === 0) {
+    throw new StoreError(
+      'INVALID_CONFIG',
+      `${file}: blobs has no ${kind} data store. Give it "${kind}:" with ${parts}.`,
+    );
+  }
+  const sums: Record<string, number | string[]> = {};
+  for (const store of stores) {
+    for (const [key, value] of Object.entries(await pass(store))) {
+      const sum = sums[key];
+      sums[key] = Array.isArray(sum) ? sum.concat(value) : sum === undefined ? value : sum + value;
+    }
+  }
+  return sums as Result;
+}
+
+function invalid(message: string): StoreError {
+  return new StoreError('INVALID_ARGUMENT', message);
+}

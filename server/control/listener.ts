@@ -1,0 +1,91 @@
+/**
+ * A server's private channel: a socket that only its own user can reach. Requests name files, so
+ * nothing that arrives over HTTP may lead here, other than a promotion of the served clone.
+ */
+import { randomBytes, randomUUID, timingSafeEqual } from 'node:crypto';
+import { once } from 'node:events';
+import { createServer, type Socket } from 'node:net';
+import { join } from 'node:path';
+import { debuglog } from 'node:util';
+import { messageOf } from '../../core/base/errors.js';
+import { makeTemporary, removeScratch } from '../../files/scratch-directory.js';
+import { removeAddress, writeAddress } from './address.js';
+import { Wire, type Request } from './wire.js';
+
+const PREFIX = 'cns-serve-';
+/** A socket's whole path has about 100 bytes. */
+const MAX_PARENT_BYTES = 60;
+const DRAIN_MILLISECONDS = 10_000;
+
+export interface Listener {
+  /** Finishes the requests that have arrived. A client that stalls is cut off after a while. */
+  close(): Promise<void>;
+}
+
+/**
+ * Hands requests to `handle` one at a time, in the order of their arrival. With no temporary folder
+ * it only warns: a socket in the instance would make copying the instance fail.
+ */
+export async function listenToOwner(
+  dir: string,
+  handle: (request: Request, wire: Wire) => Promise<void>,
+): Promise<Listener> {
+  let folder: string;
+  try {
+    folder = await makeTemporary(PREFIX, { maxParentBytes: MAX_PARENT_BYTES });
+  } catch (error) {
+    const message =
+      `Commands cannot write to ${dir} beside this server, which has no temporary folder for ` +
+      `its socket. Set TMPDIR to one. ${messageOf(error)}`;
+    process.emitWarning(message, { code: 'NO_CONTROL_SOCKET' });
+    return { close: async () => undefined };
+  }
+  const socket =
+    process.platform === 'win32' ? `\\\\.\\pipe\\${PREFIX}${randomUUID()}` : join(folder, 's');
+  const address = { dir, socket, token: randomBytes(32).toString('hex') };
+  const clients = new Set<Socket>();
+  let queue: Promise<unknown> = Promise.resolve();
+
+  async function answer(wire: Wire): Promise<void> {
+    const first = await wire.receive<{ token: unknown; request: Request }>();
+    if (!first || !isToken(first.token, address.token)) return;
+    const turn = queue.then(async () => {
+      // A client that left while it waited has its request dropped.
+      wire.send({ ready: true });
+      if (await wire.receive()) await handle(first.request, wire);
+    });
+    queue = turn.catch(() => undefined);
+    await turn;
+  }
+
+  const server = createServer((client) => {
+    clients.add(client.on('close', () => clients.delete(client)));
+    const wire = new Wire(client);
+    void answer(wire)
+      .catch((error: unknown) => debuglog('cns')('%O', error))
+      .finally(() => wire.close());
+  });
+
+  async function close(): Promise<void> {
+    const cutOff = setTimeout(() => clients.forEach((one) => one.destroy()), DRAIN_MILLISECONDS);
+    await removeAddress(address).catch(() => undefined);
+    await new Promise((done) => server.close(done));
+    clearTimeout(cutOff);
+    await queue;
+    await removeScratch(folder);
+  }
+
+  try {
+    await once(server.listen(socket), 'listening');
+    await writeAddress(address);
+  } catch (error) {
+    await close();
+    throw error;
+  }
+  return { close };
+}
+
+function isToken(given: unknown, token: string): boolean {
+  const bytes = Buffer.from(typeof given === 'string' ? given : '');
+  return bytes.length === token.length && timingSafeEqual(bytes, Buffer.from(token));
+}

@@ -1,0 +1,89 @@
+/** Bearer tokens. Only their digests are kept, and every one is compared, in constant time. */
+import { hash, randomBytes, timingSafeEqual } from 'node:crypto';
+import { setMaxListeners } from 'node:events';
+import { StoreError } from '../../core/base/errors.js';
+import { ROLES, type TokenConfig } from '../../mounts/config/server.js';
+import { AccessRules } from '../../api/session/access.js';
+import type { Caller, Route } from './route.js';
+
+export interface Grant {
+  readonly caller: Caller;
+  /** Aborted when the token is withdrawn or the server closes. */
+  readonly end: AbortController;
+}
+
+interface Entry extends Grant {
+  readonly digest: Buffer;
+  readonly settings: string;
+}
+
+function digestOf(text: string): Buffer {
+  return hash('sha256', text, 'buffer');
+}
+
+function entryOf({ token, ...settings }: TokenConfig): Entry {
+  const { name, role, read, write } = settings;
+  const given = new AccessRules({ read, write });
+  const access = role === 'read' ? new AccessRules({ read, write: { allow: [] } }) : given;
+  const end = new AbortController();
+  setMaxListeners(0, end.signal);
+  const caller = { name, role, access, restricted: !given.root.writeAll };
+  return { caller, end, digest: digestOf(token), settings: JSON.stringify(settings) };
+}
+
+export function randomToken(): string {
+  return randomBytes(32).toString('base64url');
+}
+
+export class Tokens {
+  /** For routes that need no token. It may read nothing. */
+  readonly anonymous: Grant = entryOf({ name: '', token: '', role: 'read', read: { allow: [] } });
+  private readonly admins: Entry[] = [];
+  private configured: Entry[] = [];
+
+  addAdmin(token: string): void {
+    this.admins.push(entryOf({ name: 'admin', token, role: 'admin' }));
+  }
+
+  /** Ends the streams of each token that is gone or has changed. */
+  configure(tokens: readonly TokenConfig[]): void {
+    const old = this.configured;
+    this.configured = tokens.map(entryOf).map((entry) => {
+      const isSame = ({ digest, settings }: Entry): boolean =>
+        digest.equals(entry.digest) && settings === entry.settings;
+      return old.find(isSame) ?? entry;
+    });
+    for (const entry of old) if (!this.configured.includes(entry)) entry.end.abort();
+  }
+
+  /** A configured token keeps its role, even if it was also given as the admin's. */
+  identify(authorization = ''): Grant {
+    let found: Entry | undefined;
+    if (authorization.slice(0, 7).toLowerCase() === 'bearer ') {
+      const digest = digestOf(authorization.slice(7).trim());
+      for (const entry of this.admins) if (timingSafeEqual(entry.digest, digest)) found = entry;
+      for (const entry of this.configured) if (timingSafeEqual(entry.digest, digest)) found = entry;
+    }
+    if (found) return found;
+    throw new StoreError(
+      'UNAUTHENTICATED',
+      'The request has no valid token. Send one as "Authorization: Bearer TOKEN".',
+    );
+  }
+
+  endAll(): void {
+    for (const { end } of [this.anonymous, ...this.admins, ...this.configured]) end.abort();
+  }
+}
+
+export function authorize(caller: Caller, { role, wholeTree = role === 'admin' }: Route): void {
+  if (role === 'none') return;
+  if (ROLES.indexOf(caller.role) < ROLES.indexOf(role)) {
+    const message = `This needs the role ${role}, and the token has ${caller.role}. Use another token.`;
+    throw new StoreError('ACCESS_DENIED', message);
+  }
+  if (wholeTree && (role === 'read' ? !caller.access.root.readAll : caller.restricted)) {
+    const message = 'This concerns the whole tree. Use a token without path rules.';
+    throw new StoreError('ACCESS_DENIED', message);
+  }
+}

@@ -1,0 +1,50 @@
+/** Changes as JSON, in answers of bounded size. */
+import * as z from 'zod/mini';
+import type { Change as Difference } from '../../core/commit/changes.js';
+import { atOnce, type Steps } from '../../core/base/steps.js';
+import type { Change } from '../../observation/change-set.js';
+import { toJsonProperty } from '../../transfer/formats/jsonl/line.js';
+
+export const changeSchema = z.looseObject({
+  type: z.string(),
+  path: z.string(),
+  name: z.optional(z.string()),
+});
+
+export const changeList = { changes: z.array(changeSchema), truncated: z.boolean() };
+
+function changeJson(change: Change | Difference): object {
+  if (!('name' in change)) return { ...change, state: undefined };
+  return {
+    ...change,
+    before: change.before && toJsonProperty(change.before),
+    after: change.after && toJsonProperty(change.after),
+  };
+}
+
+/** The first changes that fit `limit` and `characters` of JSON. It reads one more at most. */
+export function* readChanges(
+  all: Iterable<Change | Difference | undefined>,
+  limit: number,
+  characters = 4 << 20,
+): Steps<{ changes: object[]; truncated: boolean }> {
+  const changes: object[] = [];
+  for (const change of all) {
+    if (change) {
+      const json = changeJson(change);
+      characters -= JSON.stringify(json).length;
+      if (changes.length === limit || characters < 0) return { changes, truncated: true };
+      changes.push(json);
+    }
+    yield;
+  }
+  return { changes, truncated: false };
+}
+
+/** For changes that no filter thins out, so that the first are found at once. */
+export function firstChanges(
+  all: Iterable<Difference>,
+  limit: number,
+): { changes: object[]; truncated: boolean } {
+  return atOnce(readChanges(all, limit));
+}

@@ -1,0 +1,95 @@
+/** The listening socket: its tokens, its bounds, and draining. */
+import { once } from 'node:events';
+import { createServer, type Server as NodeServer } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { getRequestListener } from '@hono/node-server';
+import type { Instance } from '../../instance/instance.js';
+import { messageOf, quote, StoreError } from '../../core/base/errors.js';
+import {
+  isToken,
+  loadServerConfig,
+  TOKEN_FORM,
+  type TokenConfig,
+} from '../../mounts/config/server.js';
+import { warnOfIdleRules } from '../../api/session/idle-rules.js';
+import { createApp } from './app.js';
+import { randomToken, Tokens } from './auth.js';
+import { SiteGuard } from './guards.js';
+import { resolveLimits } from './limits.js';
+import { withOpenApi } from './openapi.js';
+import { sendProblem } from './problem.js';
+import { ROUTES } from './routes/index.js';
+import type { ServeOptions, Server } from './server.js';
+
+const TIMEOUTS = { headersTimeout: 30_000, requestTimeout: 3_600_000, keepAliveTimeout: 30_000 };
+
+export async function listen(
+  instance: Instance,
+  options: ServeOptions & { readonly port: number; readonly host: string },
+): Promise<Server> {
+  const { port, host, routes = [], token: given = process.env.CNS_TOKEN || undefined } = options;
+  if (given !== undefined && !isToken(given)) {
+    const source = options.token === undefined ? 'CNS_TOKEN' : 'The token';
+    throw new StoreError('INVALID_ARGUMENT', `${source} is not valid. Use ${TOKEN_FORM}.`);
+  }
+  const limits = resolveLimits(options.limits);
+  const config = await loadServerConfig(instance.dir);
+  const tokens = new Tokens();
+  const configure = (configured: readonly TokenConfig[]): void => {
+    tokens.configure(configured);
+    for (const each of configured)
+      warnOfIdleRules(instance.store, each, `the token ${quote(each.name)}`);
+  };
+  configure(config.tokens);
+  const token = given ?? (config.tokens.length === 0 ? randomToken() : undefined);
+  if (token !== undefined) tokens.addAdmin(token);
+
+  const app = createApp(withOpenApi([...routes, ...ROUTES]), { instance, tokens, limits });
+  const respond = getRequestListener(app.fetch, { overrideGlobalObjects: false });
+  const site = new SiteGuard([host, ...config.hosts], !/^(localhost$|127\.|::1$)/.test(host));
+  let closed: Promise<void> | undefined;
+  const server = createServer(TIMEOUTS, (incoming, outgoing) => {
+    try {
+      site.check(incoming);
+      if (closed) {
+        outgoing.setHeader('connection', 'close');
+        throw new StoreError('STORE_CLOSED', 'The server is closing. Try again later.');
+      }
+      void respond(incoming, outgoing);
+    } catch (error) {
+      sendProblem(outgoing, error);
+    }
+  });
+  server.maxConnections = limits.connections;
+  try {
+    await once(server.listen(port, host), 'listening');
+  } catch (cause) {
+    const message = `Cannot listen on ${host}:${port}: ${messageOf(cause)}. Choose another port or host.`;
+    throw new StoreError('IO_ERROR', message, { cause });
+  }
+  server.on('error', (error) => process.emitWarning(error));
+
+  return {
+    url: urlOf(server.address() as AddressInfo),
+    token,
+    tokenIsNew: token !== given,
+    reloadTokens: async () => configure((await loadServerConfig(instance.dir)).tokens),
+    close: () => (closed ??= drain(server, tokens, limits.drainMs)),
+  };
+}
+
+function urlOf({ address, family, port }: AddressInfo): string {
+  if (address === '0.0.0.0' || address === '::') return `http://127.0.0.1:${port}`;
+  return `http://${family === 'IPv6' ? `[${address}]` : address}:${port}`;
+}
+
+async function drain(server: NodeServer, tokens: Tokens, patience: number): Promise<void> {
+  const done = new Promise((resolve) => server.close(resolve));
+  tokens.endAll();
+  // Node closes only the connections that are idle at the call.
+  const sweep = setInterval(() => server.closeIdleConnections(), 10);
+  const deadline = setTimeout(() => server.closeAllConnections(), patience);
+  await done;
+  clearInterval(sweep);
+  clearTimeout(deadline);
+}

@@ -1,0 +1,87 @@
+/** The live feed of commits. */
+import * as z from 'zod/mini';
+import type { ChangeType } from '../../../observation/change-set.js';
+import { commitsAs } from '../../../api/session/observe.js';
+import { sendEvents } from '../event-stream.js';
+import { wholeNumber } from '../input.js';
+import type { ServerLimits } from '../limits.js';
+import { refuseLiteralStar } from '../node-json.js';
+import { HttpError } from '../problem.js';
+import { SENT } from '../respond.js';
+import { route } from '../route.js';
+
+const list = z.optional(
+  z.pipe(
+    z.union([z.string(), z.array(z.string())]),
+    z.transform((given) => [given].flat()),
+  ),
+);
+
+/** By a server's limits, which no other server shares. */
+const streams = new WeakMap<ServerLimits, number>();
+
+export const openStreams = (limits: ServerLimits): number => streams.get(limits) ?? 0;
+
+export const eventRoutes = [
+  route({
+    method: 'GET',
+    path: '/api/events',
+    summary: 'Commits as server-sent events, resuming after Last-Event-ID',
+    role: 'read',
+    query: z.strictObject({
+      path: list,
+      glob: list,
+      excludePath: list,
+      excludeGlob: list,
+      type: list,
+      propertyName: list,
+      nodeType: list,
+      mount: list,
+      excludeSession: z.optional(z.string()),
+      since: z.optional(z.string()),
+      limit: z.optional(wholeNumber),
+    }),
+    response: 'text/event-stream',
+    async handle({ instance: { store }, caller, query, limits, closing, c }) {
+      const { engine } = store;
+      const given = c.req.header('last-event-id') || query.since;
+      const since = engine.checkpoints.get(given ?? '')?.revision ?? given ?? engine.head.id;
+      if (since !== engine.head.id) {
+        await engine.whenStored();
+        engine.journal.locate(since, engine.head);
+      }
+      const changeSets = commitsAs(store, caller.access, since, {
+        paths: query.path,
+        globs: query.glob,
+        excludePaths: query.excludePath,
+        excludeGlobs: query.excludeGlob,
+        types: query.type as ChangeType[] | undefined,
+        propertyNames: query.propertyName,
+        nodeTypes: query.nodeType,
+        mounts: query.mount,
+        excludeSession: query.excludeSession,
+      });
+      for (const path of [...(query.path ?? []), ...(query.excludePath ?? [])]) {
+        refuseLiteralStar(
+          caller,
+          path,
+          [store.getRoot()],
+          'For a pattern, use glob or excludeGlob.',
+        );
+      }
+      const most = Math.ceil(limits.connections * 0.75);
+      if (openStreams(limits) >= most) {
+        const message = `The server has its ${most} event streams. Close one, or try again later.`;
+        throw new HttpError(429, 'LIMIT_EXCEEDED', message);
+      }
+      const limit = Math.min(query.limit ?? 1000, limits.resultItems);
+      streams.set(limits, openStreams(limits) + 1);
+      try {
+        await sendEvents(c.env.outgoing, { changeSets, since, limit, closing });
+      } finally {
+        streams.set(limits, openStreams(limits) - 1);
+      }
+      return SENT;
+    },
+  }),
+];

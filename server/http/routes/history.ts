@@ -1,0 +1,82 @@
+/** Commits, and the difference between two revisions. */
+import * as z from 'zod/mini';
+import { normalizePath } from '../../../core/paths/path.js';
+import { resolveRoot } from '../../../api/revisions.js';
+import { changesAs, readableInfo } from '../../../api/session/observe.js';
+import { changeList, readChanges } from '../changes.js';
+import { wholeNumber } from '../input.js';
+import { refuseLiteralStar } from '../node-json.js';
+import { whileWanted } from '../respond.js';
+import { route } from '../route.js';
+
+const text = z.optional(z.string());
+
+export const historyRoutes = [
+  route({
+    method: 'GET',
+    path: '/api/history',
+    summary: 'Commits, newest first',
+    role: 'read',
+    query: z.strictObject({ limit: z.optional(wholeNumber), before: text }),
+    response: z.object({
+      entries: z.array(
+        z.object({
+          revision: z.string(),
+          previous: text,
+          date: z.string(),
+          userId: text,
+          message: text,
+        }),
+      ),
+    }),
+    async handle({ instance, caller, query: { limit = 50, before }, limits }) {
+      const { engine } = instance.store;
+      engine.checkOpen();
+      const start = await engine.revision(
+        engine.checkpoints.get(before ?? '')?.revision ?? before ?? engine.head.id,
+      );
+      await engine.whenStored();
+      const count = Math.min(limit, limits.resultItems);
+      const found = [];
+      for (const entry of engine.journal.entries(start)) {
+        if (before !== undefined && entry.revision === start.id) continue;
+        if (found.push(entry) > count) break;
+      }
+      const previous = found.slice(1).map(({ revision }) => revision);
+      const entries = found.slice(0, count).map(({ revision, info }, index) => {
+        const { date, userId, message } = readableInfo(info, caller.access);
+        return {
+          revision,
+          previous: previous[index],
+          date: new Date(date).toISOString(),
+          userId,
+          message,
+        };
+      });
+      return { entries };
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/api/diff',
+    summary: 'The changes between two revisions or checkpoints',
+    role: 'read',
+    query: z.strictObject({
+      from: z.string(),
+      to: text,
+      path: text,
+      limit: z.optional(wholeNumber),
+    }),
+    response: z.object({ from: z.string(), to: z.string(), ...changeList }),
+    async handle({ instance: { store }, caller, query, limits, c }) {
+      const path = normalizePath(query.path ?? '/');
+      const before = await resolveRoot(store, query.from);
+      const after = await resolveRoot(store, query.to);
+      refuseLiteralStar(caller, path, [before, after], 'Give the path of one subtree.');
+      const changes = changesAs(caller.access, before, after, path);
+      const limit = Math.min(query.limit ?? 1000, limits.resultItems);
+      const first = await whileWanted(c.env.outgoing, readChanges(changes, limit));
+      return { from: before.revision, to: after.revision, ...first };
+    },
+  }),
+];

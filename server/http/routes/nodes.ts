@@ -1,0 +1,192 @@
+/** Reading and writing one node. Rights are checked before content, so a refusal tells nothing. */
+import * as z from 'zod/mini';
+import { StoreError } from '../../../core/base/errors.js';
+import type { RootState } from '../../../core/contracts/node-store.js';
+import { atOnce, paced } from '../../../core/base/steps.js';
+import { findBlob } from '../../../core/journal/stored-blob.js';
+import type { NodeBuilder } from '../../../core/contracts/node-state.js';
+import { toNode, type Node } from '../../../core/tree/node.js';
+import { checkName, joinPath, nodeAt, splitPath } from '../../../core/paths/path.js';
+import type { Blob, PropertyState } from '../../../core/contracts/property-state.js';
+import { createProperty } from '../../../core/tree/property.js';
+import { checkProperty, type JsonProperty } from '../../../transfer/formats/jsonl/line.js';
+import { ensureNode, refuseUnseenData, removeNodes } from '../../../api/edits.js';
+import { noSuchBlob } from '../../../api/kernel/jsop-apply.js';
+import { resolveRoot } from '../../../api/revisions.js';
+import { accessDenied } from '../../../api/session/access.js';
+import { isHidden } from '../../../api/session/visibility.js';
+import { nodeJson, nodeQuery, nodeSchema, propsSchema, visibleNode } from '../node-json.js';
+import { sendJson, SENT, whileWanted } from '../respond.js';
+import { route, type Call } from '../route.js';
+import { binaryDenied, checkPreconditions, commitAs, matchesTag, refuseHidden } from '../writes.js';
+
+const path = '/api/nodes/{path}';
+const message = z.optional(z.string());
+const written = z.object({ revision: z.string(), hash: z.nullable(z.string()) });
+
+function sendNode(
+  call: Call<z.infer<typeof nodeQuery>>,
+  root: RootState,
+): Response | Promise<Response> {
+  const steps = nodeJson(call, root, call.query);
+  // Only read rules can make it long, and a plain read is quicker without a promise.
+  if (call.caller.access.root.readAll) return sendText(call, atOnce(steps));
+  return whileWanted(call.c.env.outgoing, steps).then((json) => sendText(call, json));
+}
+
+function sendText(call: Call, { text, hash }: { text: string; hash: string }): Response {
+  const { incoming, outgoing } = call.c.env;
+  const held = incoming.headers['if-none-match'];
+  if (held === undefined || !matchesTag(held.replaceAll('W/', ''), hash)) {
+    return sendJson(call, text, 200, hash);
+  }
+  outgoing.writeHead(304, { etag: `"${hash}"` }).end();
+  return SENT;
+}
+
+async function write(
+  call: Call,
+  note: string | undefined,
+  edit: (root: NodeBuilder) => void | Promise<void>,
+): Promise<Response> {
+  refuseHidden(splitPath(call.path));
+  const root = await commitAs(call, note, async (builder) => {
+    await checkPreconditions(call, builder.getBaseState());
+    await edit(builder);
+  });
+  const hash = (await paced(visibleNode(call, root))).hash || undefined;
+  return sendJson(call, JSON.stringify({ revision: root.revision, hash: hash ?? null }), 200, hash);
+}
+
+async function blobOf(call: Call, id: string): Promise<Blob> {
+  const { store } = call.instance;
+  if (call.caller.access.root.readAll) {
+    const blob = await findBlob(store, id);
+    if (!blob) throw noSuchBlob(id);
+    return blob;
+  }
+  const held = (await paced(visibleNode(call, store.getRoot()))).properties
+    .flatMap((each) => (each.type === 'Binary' ? each.getValues('Binary') : []))
+    .find((blob) => blob.id === id);
+  if (!held) throw binaryDenied();
+  return held;
+}
+
+async function readProperties(call: Call, props: unknown): Promise<PropertyState[]> {
+  if (typeof props !== 'object' || props === null || Array.isArray(props)) {
+    const form = '{"title":{"type":"String","multiple":false,"values":["Home"]}}';
+    throw new StoreError('INVALID_INPUT', `Give the properties as an object, such as ${form}.`);
+  }
+  const properties: PropertyState[] = [];
+  for (const [name, property] of Object.entries(props)) {
+    checkProperty(name, property);
+    const { type, multiple, values } = property as JsonProperty;
+    const items: (string | Blob)[] = [];
+    for (const value of values) items.push(type === 'Binary' ? await blobOf(call, value) : value);
+    properties.push(createProperty(name, multiple ? items : items[0], type));
+  }
+  return properties;
+}
+
+/** `remove` is a list of names, or all the others that the caller sees. */
+async function setNode(
+  call: Call,
+  props: unknown,
+  remove: readonly string[] | 'others',
+  note?: string,
+): Promise<Response> {
+  const { access } = call.caller;
+  const rights = access.at(call.path);
+  const checkWritable = (name: string): void => {
+    checkName(name);
+    refuseHidden([name]);
+    if (!rights.child(name).write) throw accessDenied('change', joinPath(call.path, name));
+  };
+  const set = await readProperties(call, props);
+  const named = new Set([...set.map(({ name }) => name), ...(remove === 'others' ? [] : remove)]);
+  if (!rights.read || (!rights.write && (remove === 'others' || named.size === 0))) {
+    throw accessDenied('change', call.path);
+  }
+  named.forEach(checkWritable);
+
+  return write(call, note, (root) => {
+    let [parent, at] = [root, '/'];
+    for (const name of splitPath(call.path)) {
+      [parent, at] = [parent.getChildNode(name), joinPath(at, name)];
+      if (!parent.exists() && !access.canWrite(at)) throw accessDenied('create', call.path);
+    }
+    const node = ensureNode(root, call.path);
+    const isOther = (name: string): boolean =>
+      !named.has(name) && !isHidden(name) && rights.readsProperty(name);
+    const removed =
+      remove === 'others'
+        ? Array.from(node.getProperties(), ({ name }) => name).filter(isOther)
+        : remove;
+    removed.forEach(checkWritable);
+    for (const name of removed) node.removeProperty(name);
+    for (const property of set) node.setProperty(property);
+    refuseUnseenData(root, call.path);
+  });
+}
+
+export const nodeRoutes = [
+  route({
+    method: 'GET',
+    path,
+    summary: 'A node with a page of its children. The ETag is its hash',
+    role: 'read',
+    query: nodeQuery,
+    response: nodeSchema,
+    handle(call) {
+      const { instance, query } = call;
+      if (!query.revision) return sendNode(call, instance.store.getRoot());
+      return resolveRoot(instance.store, query.revision).then((root) => sendNode(call, root));
+    },
+  }),
+  route({
+    method: 'PATCH',
+    path,
+    summary: 'Set and remove properties, creating a missing node. Obeys If-Match',
+    role: 'write',
+    body: z.strictObject({
+      set: z.optional(propsSchema),
+      remove: z.optional(z.array(z.string())),
+      message,
+    }),
+    response: written,
+    handle(call) {
+      const { set = {}, remove = [], message } = call.body;
+      return setNode(call, set, remove, message);
+    },
+  }),
+  route({
+    method: 'PUT',
+    path,
+    summary: 'Replace all properties, creating a missing node. Children stay. Obeys If-Match',
+    role: 'write',
+    body: z.strictObject({ props: propsSchema, message }),
+    response: written,
+    handle: (call) => setNode(call, call.body.props, 'others', call.body.message),
+  }),
+  route({
+    method: 'DELETE',
+    path,
+    summary: 'Remove a node and all below it. Obeys If-Match',
+    role: 'write',
+    query: z.strictObject({ message }),
+    response: written,
+    handle(call) {
+      const {
+        caller: { access },
+        path,
+      } = call;
+      const refusal = (): StoreError => accessDenied('remove all of', path);
+      if (!access.canWrite(path) || !access.bounded.at(path).writeAll) throw refusal();
+      return write(call, call.query.message, async (root) => {
+        const node = nodeAt<Node>(toNode(root.getBaseState()), path);
+        if (!(await paced(access.covers('write', path, node)))) throw refusal();
+        removeNodes(root, [path]);
+      });
+    },
+  }),
+];

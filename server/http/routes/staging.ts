@@ -1,0 +1,140 @@
+/** A clone beside its source. */
+import * as z from 'zod/mini';
+import type { Instance } from '../../../instance/instance.js';
+import type { RootState } from '../../../core/contracts/node-store.js';
+import { createScope, Root } from '../../../core/journal/root.js';
+import { paced } from '../../../core/base/steps.js';
+import { joinPath } from '../../../core/paths/path.js';
+import { cloneStatus, type SideStatus } from '../../../staging/sync/status.js';
+import { baseOf } from '../../../staging/sync/base.js';
+import type { Item } from '../../../staging/sync/delta.js';
+import { withSync, type Sync } from '../../../staging/sync/sync.js';
+import { promoteThroughServer } from '../../control/promote.js';
+import { changeSchema } from '../changes.js';
+import { nodeJson, nodeQuery, nodeSchema } from '../node-json.js';
+import { sendJson } from '../respond.js';
+import { route, type Call } from '../route.js';
+
+const turns = new WeakMap<Instance, Promise<unknown>>();
+
+/** Each request opens the source, so they go one at a time. */
+function inTurn<T>({ instance }: Call, work: () => Promise<T>): Promise<T> {
+  const result = (turns.get(instance) ?? Promise.resolve()).then(work);
+  turns.set(
+    instance,
+    result.then(
+      () => undefined,
+      () => undefined,
+    ),
+  );
+  return result;
+}
+
+/** Cuts lists down to what the caller may read and an answer may hold. */
+class Lists {
+  truncated = false;
+
+  constructor(private readonly call: Call) {}
+
+  of<T extends Item>(items: readonly T[]): T[] {
+    const {
+      caller: { access },
+      limits,
+    } = this.call;
+    const shown = items.filter(
+      ({ path, name }) =>
+        access.root.readAll ||
+        (access.canRead(path) && (name === undefined || access.canRead(joinPath(path, name)))),
+    );
+    this.truncated ||= shown.length > limits.resultItems;
+    return shown.slice(0, limits.resultItems);
+  }
+}
+
+/** A partial or masked clone must not reveal what it was made without. */
+async function sourceRoot(sync: Sync): Promise<RootState> {
+  const { store } = sync.source;
+  if (sync.projection.isIdentity) return store.getRoot();
+  const { head } = store.engine;
+  return new Root((await baseOf(sync, sync.point)).view(head), createScope(store), head.id);
+}
+
+const items = z.array(changeSchema);
+const side = z.object({ revision: z.string(), changes: items, mounts: z.array(z.string()) });
+
+export const stagingRoutes = [
+  route({
+    method: 'GET',
+    path: '/api/staging',
+    summary: 'What this clone and its source have each changed',
+    role: 'read',
+    response: z.object({
+      source: z.string(),
+      fork: z.string(),
+      refreshed: z.string(),
+      ours: side,
+      theirs: z.optional(side),
+      conflicts: items,
+      truncated: z.boolean(),
+    }),
+    async handle(call) {
+      const { instance } = call;
+      const status = await inTurn(call, () => cloneStatus(instance, { modules: instance.modules }));
+      const lists = new Lists(call);
+      const cut = (all: SideStatus): SideStatus => ({
+        revision: all.revision,
+        changes: lists.of(all.changes),
+        mounts: call.caller.access.root.readAll ? all.mounts : [],
+      });
+      return {
+        ...status,
+        ours: cut(status.ours),
+        theirs: status.theirs && cut(status.theirs),
+        conflicts: lists.of(status.conflicts),
+        truncated: lists.truncated,
+      };
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/api/staging/source/{path}',
+    summary: "A node at the source's head, masked as this clone is",
+    role: 'read',
+    query: z.omit(nodeQuery, { revision: true }),
+    response: nodeSchema,
+    async handle(call) {
+      const read = async (sync: Sync): Promise<string> =>
+        (await paced(nodeJson(call, await sourceRoot(sync), call.query))).text;
+      const { instance } = call;
+      const { modules } = instance;
+      return sendJson(call, await inTurn(call, () => withSync(instance, { modules }, read)));
+    },
+  }),
+  route({
+    method: 'POST',
+    path: '/api/staging/promote',
+    summary: "Commits this clone's changes at some paths to its source",
+    role: 'admin',
+    body: z.strictObject({
+      paths: z.array(z.string()),
+      dryRun: z.optional(z.boolean()),
+      message: z.optional(z.string()),
+    }),
+    response: z.object({
+      committed: z.boolean(),
+      revision: z.string(),
+      changes: items,
+      withheld: z.array(z.looseObject({ path: z.string(), reason: z.string() })),
+      truncated: z.boolean(),
+    }),
+    async handle(call) {
+      const { paths, ...options } = call.body;
+      const result = await inTurn(call, () =>
+        promoteThroughServer(call.instance, paths, { ...options, userId: call.caller.name }),
+      );
+      const lists = new Lists(call);
+      const [changes, withheld] = [lists.of(result.changes), lists.of(result.withheld)];
+      return { ...result, changes, withheld, truncated: lists.truncated };
+    },
+  }),
+];

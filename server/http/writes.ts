@@ -1,0 +1,72 @@
+/** What the writing routes share: preconditions, and commits whose errors keep to the rules. */
+import { hasCode, quote, StoreError } from '../../core/base/errors.js';
+import type { RootState } from '../../core/contracts/node-store.js';
+import { paced } from '../../core/base/steps.js';
+import type { NodeBuilder, NodeState } from '../../core/contracts/node-state.js';
+import { isHidden } from '../../api/session/visibility.js';
+import { withoutUnreadable } from '../../api/session/root.js';
+import { noNode, visibleNode } from './node-json.js';
+import { HttpError } from './problem.js';
+import type { Call } from './route.js';
+
+/** Whether a list of entity tags names `hash`, which is empty for a missing node. */
+export function matchesTag(header: string, hash: string): boolean {
+  return (
+    hash !== '' && header.split(',').some((tag) => ['*', `"${hash}"`, hash].includes(tag.trim()))
+  );
+}
+
+/** To be called inside the commit, with the tree that it starts from. */
+export async function checkPreconditions(call: Call, root: NodeState): Promise<void> {
+  const { headers } = call.c.env.incoming;
+  if (headers['if-match'] === undefined && headers['if-none-match'] === undefined) return;
+  const { hash } = await paced(visibleNode(call, root));
+  checkTag(call, () => hash);
+}
+
+/** `current` gives the entity tag of what is written, or nothing if that is missing. */
+export function checkTag(call: Call, current: () => string): void {
+  const { 'if-match': wanted, 'if-none-match': unwanted } = call.c.env.incoming.headers;
+  if (wanted === undefined && unwanted === undefined) return;
+  const { path } = call;
+  const hash = current();
+  const refusal = (fact: string): StoreError =>
+    new HttpError(412, 'CONFLICT', `${path} ${fact}. Nothing was saved. Read it again.`, { path });
+  if (wanted !== undefined && !matchesTag(wanted, hash)) {
+    throw refusal(hash === '' ? 'does not exist' : 'has changed since it was read');
+  }
+  if (unwanted !== undefined && matchesTag(unwanted, hash)) throw refusal('already exists');
+}
+
+export function refuseHidden(names: Iterable<string>): void {
+  for (const name of names) {
+    if (!isHidden(name)) continue;
+    throw new StoreError(
+      'INVALID_NAME',
+      `${quote(name)} is a hidden name. Use one without a leading ":".`,
+    );
+  }
+}
+
+/** Otherwise knowing a hash would be enough to read its bytes, or to learn that they are stored. */
+export function binaryDenied(): StoreError {
+  return new StoreError(
+    'ACCESS_DENIED',
+    'A token with read rules cannot attach a binary by its hash. Upload the bytes, or copy their node.',
+  );
+}
+
+export async function commitAs(
+  { instance, caller: { name, access } }: Call,
+  message: string | undefined,
+  edit: (root: NodeBuilder) => unknown,
+): Promise<RootState> {
+  try {
+    return await instance.store.update(edit, { userId: name, message });
+  } catch (error) {
+    if (access.root.readAll) throw error;
+    // The usual message tells how far the path does lead.
+    const missing = hasCode(error, 'NOT_FOUND') ? (error as StoreError).path : undefined;
+    throw missing === undefined ? withoutUnreadable(error, access) : noNode(missing);
+  }
+}

@@ -1,0 +1,235 @@
+/** Forks an instance. The clone leaves only a pin in the source. */
+import { mkdir, stat } from 'node:fs/promises';
+import { join } from 'node:path';
+import { writeFailure } from '../../files/durable-files.js';
+import { unappliedMounts } from '../../instance/mounts/mount-warnings.js';
+import { isSealedInstance } from '../../instance/own-store.js';
+import { loadCommittedConfig } from '../../instance/mounts/pending-config.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import { matchesNode } from '../../core/paths/find-match.js';
+import { splitPath } from '../../core/paths/path.js';
+import { blobPlacesOf, blobSourcesOf } from '../../instance/clone/blob-sources.js';
+import {
+  expiredReason,
+  filtersOver,
+  readCloneRecord,
+  writeCloneRecord,
+} from '../../instance/clone/clone-record.js';
+import type { CloneRecord } from '../../instance/clone/clone-record.js';
+import { partsOf } from '../../mounts/config/blobs.js';
+import { loadConfig, schemeOf } from '../../mounts/config/config.js';
+import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
+import { writeConfig } from '../../mounts/config/write-config.js';
+import { chooseMounts } from './mounts.js';
+import { isPath, needsKey, readSettings } from './options.js';
+import type { CloneOptions, CloneSettings } from './options.js';
+import { ClonePins } from './pins.js';
+import { loadMountSource, readSource } from './source.js';
+import { buildStore, copyStore, linkStore } from './store.js';
+import { buildInPlace, checkTarget, contains, futureRealPath } from './target.js';
+import { createKeyFile, defaultKeyFile, randomKey, readKeyFile } from '../mask/key.js';
+import { MaskUsage } from '../mask/usage.js';
+import { Projection } from '../../instance/clone/projection.js';
+
+export type { CloneOptions };
+
+export interface CloneResult {
+  /** Where the clone's history starts. */
+  readonly revision: string;
+  /** Rules and paths that matched nothing, and a lifetime that was cut short. */
+  readonly warnings: string[];
+}
+
+interface Job {
+  readonly config: InstanceConfig;
+  readonly holder: string;
+  readonly settings: CloneSettings;
+  /** A revision id. */
+  readonly at?: string;
+  readonly mounts: readonly MountConfig[];
+  readonly pins: ClonePins;
+  readonly modules: CloneOptions['modules'];
+}
+
+type Built = Pick<CloneRecord, 'synced' | 'blobSources' | 'maskKey'> & Pick<Job, 'mounts'>;
+
+/**
+ * Makes `target`, a new or empty directory, a writable instance that shows what `source` shows.
+ * The source may be sealed, or open in any process. A failure leaves nothing behind.
+ */
+export async function cloneInstance(
+  source: string,
+  target: string,
+  options: CloneOptions = {},
+): Promise<CloneResult> {
+  if (!isPath(target)) {
+    throw new StoreError('INVALID_ARGUMENT', "Give the clone's directory as a path.");
+  }
+  const settings = await readSettings(options);
+  const config = await loadCommittedConfig(source, options.modules);
+  checkLocal(config);
+  try {
+    return await clone(config, target, settings, options);
+  } catch (error) {
+    throw writeFailure(target, error);
+  }
+}
+
+async function clone(
+  config: InstanceConfig,
+  target: string,
+  asked: CloneSettings,
+  { at: name, modules }: CloneOptions,
+): Promise<CloneResult> {
+  const warnings =
+    name === undefined ? await unappliedMounts(await loadConfig(config.dir), config.mounts) : [];
+  const settings = { ...asked, expires: await expiryUnder(config.dir, asked, warnings) };
+  const { at, mounts } =
+    name === undefined
+      ? { at: undefined, mounts: config.mounts }
+      : await readSource(
+          config,
+          name,
+          async (read) => ({ ...read, at: read.revision.id }),
+          modules,
+        );
+  const mounted = (await Promise.all(mounts.map(loadMountSource))).map(({ dir }) => dir);
+  const folders = [config.dir, config.store, ...(await blobPlacesOf(config)), ...mounted].filter(
+    (place) => schemeOf(place) === 'file',
+  );
+  const holder = await checkTarget(target, folders);
+  // The clone of a private instance is private too.
+  const mode = ((await stat(config.dir)).mode & 0o777) | 0o700;
+
+  const pins = new ClonePins(config, holder, { modules });
+  const job = { config, holder, settings, at, mounts, pins, modules };
+  try {
+    await pins.pinSource(settings, warnings);
+    return await buildInPlace(holder, mode, async (dir) => {
+      await mkdir(join(dir, 'blobs'));
+      const build = isAfresh(settings) ? buildAfresh(job, dir, warnings) : buildLinked(job, dir);
+      const { mounts, ...built } = await build;
+      await writeConfig(dir, { mounts, checks: config.checks });
+      const fork = built.synced.source;
+      const above = await filtersOver(config.dir);
+      const inherited = above.length > 0 ? above : undefined;
+      await writeCloneRecord(dir, { source: config.dir, fork, inherited, ...settings, ...built });
+      await pins.narrowMounts();
+      return { revision: built.synced.own, warnings };
+    });
+  } finally {
+    await pins.settle();
+  }
+}
+
+function isAfresh({ includePaths, excludePaths, mask, detached }: CloneSettings): boolean {
+  return Boolean(includePaths ?? excludePaths ?? mask ?? detached);
+}
+
+async function buildLinked(
+  { config, at, mounts, pins, modules }: Job,
+  dir: string,
+): Promise<Built> {
+  await pins.pinMounts(await Promise.all(mounts.map(loadMountSource)));
+  const synced =
+    schemeOf(config.store) === 'file'
+      ? await linkStore(config.store, dir, at)
+      : await readSource(
+          config,
+          at,
+          ({ engine, revision }) => copyStore(engine, dir, revision.id),
+          modules,
+        );
+  return { synced, blobSources: await blobSourcesOf(config), mounts };
+}
+
+async function buildAfresh(job: Job, dir: string, warnings: string[]): Promise<Built> {
+  const { config, settings, at, pins } = job;
+  const usage = new MaskUsage(settings.mask);
+  const onMatch = usage.note.bind(usage);
+  const maskKey = await prepareKey(job);
+  const key = maskKey === undefined ? randomKey() : await readKeyFile(maskKey);
+  const projection = Projection.of(settings, { key, onMatch });
+  const paths = [...(settings.includePaths ?? []), ...(settings.excludePaths ?? [])];
+
+  return readSource(
+    config,
+    at,
+    async (source) => {
+      const { mounts, layout, hidden, found } = await chooseMounts(
+        config,
+        source,
+        projection,
+        paths,
+      );
+      await pins.pinMounts(await Promise.all(mounts.map(loadMountSource)));
+      const synced = await buildStore(source.revision, dir, projection, layout, onMatch);
+      for (const path of hidden) {
+        let view = projection;
+        for (const name of splitPath(path))
+          (view = view.child(name)).droppingRules().forEach((rule) => onMatch(rule));
+      }
+      for (const path of paths) {
+        if (found.includes(path) || matchesNode(source.revision.root, path)) continue;
+        warnings.push(`Nothing in the source matched ${path}. Check the path.`);
+      }
+      warnings.push(...usage.warnings());
+      return { synced, blobSources: [], maskKey, mounts };
+    },
+    job.modules,
+  );
+}
+
+/** The key's file. A detached clone is never masked again, so by default its key is not kept. */
+async function prepareKey({ config, holder, settings }: Job): Promise<string | undefined> {
+  const { maskKey, detached } = settings;
+  if (!needsKey(settings) || (detached && maskKey === undefined)) return undefined;
+  if (maskKey === undefined && (await isSealedInstance(config))) {
+    throw new StoreError(
+      'INVALID_ARGUMENT',
+      `${config.dir} is sealed, so it cannot keep the key of the stand-ins. ` +
+        'Name a file for the key with --mask-key, or clone with --detach.',
+    );
+  }
+  const file = await futureRealPath(maskKey ?? defaultKeyFile(config.dir, holder));
+  if (contains(holder, file)) {
+    throw new StoreError(
+      'INVALID_ARGUMENT',
+      `The mask's key cannot be in the clone, whose readers could then guess values. ` +
+        `Name a file outside ${holder}.`,
+    );
+  }
+  await createKeyFile(file);
+  return file;
+}
+
+/** A clone of a clone reads binaries that its parent's pin keeps, so it cannot outlast that. */
+async function expiryUnder(
+  source: string,
+  settings: CloneSettings,
+  warnings: string[],
+): Promise<number | undefined> {
+  const { expires, detached } = settings;
+  const parent = await readCloneRecord(source);
+  if (detached || parent?.expires === undefined) return expires;
+  if (expiredReason(source, parent) !== undefined) {
+    const message = `The clone in ${source} has expired. Copy what it still has with --detach.`;
+    throw new StoreError('INVALID_STATE', message);
+  }
+  const isIndependent = isAfresh(settings) || parent.blobSources.length === 0;
+  if (isIndependent || (expires ?? Infinity) <= parent.expires) return expires;
+  const time = new Date(parent.expires).toISOString();
+  warnings.push(`The clone expires with its source, at ${time}. Use --detach to keep it longer.`);
+  return parent.expires;
+}
+
+function checkLocal({ dir, blobs }: InstanceConfig): void {
+  const urls = partsOf(blobs).filter((part) => typeof part === 'string');
+  const scheme = urls.map(schemeOf).find((each) => each !== 'file');
+  if (scheme === undefined) return;
+  throw new StoreError(
+    'INVALID_ARGUMENT',
+    `Cannot clone ${dir}: it keeps binaries in ${quote(scheme)} storage, and only folders and S3 can be ` +
+      'cloned. Export it, and import that into a new instance.',
+  );
+}

@@ -1,0 +1,161 @@
+/** Deletes a clone, and then its pins: a crash can leave a pin without a clone, never the reverse. */
+import { readdir, rename, rm } from 'node:fs/promises';
+import { dirname, join, resolve } from 'node:path';
+import { ifExists, syncDirectory, writeFailure } from '../../files/durable-files.js';
+import type { ModuleOptions } from '../../instance/instance.js';
+import { awaitsStore, isSealedInstance } from '../../instance/own-store.js';
+import { hasCode, StoreError } from '../../core/base/errors.js';
+import { checkOptions } from '../../core/base/options.js';
+import { readCloneRecord } from '../../instance/clone/clone-record.js';
+import { foldersOf } from '../../mounts/config/blobs.js';
+import { findConfigFile, loadConfig, schemeOf } from '../../mounts/config/config.js';
+import type { InstanceConfig } from '../../mounts/config/config.js';
+import { whileLocked } from '../../storage/level/lock.js';
+import { checkModules } from '../../instance/wiring/modules.js';
+import { readPins, removePin, type PinAccess } from '../../instance/pins/pins.js';
+import { makeScratch, removeScratch, sweepScratch } from '../../files/scratch-directory.js';
+import { isPath } from './options.js';
+import { unpinClone } from './pins.js';
+import { futureRealPath, SCRATCH_PREFIX } from './target.js';
+
+export interface DropOptions extends ModuleOptions {
+  /** Where to look for the pin of a clone whose directory is gone. */
+  readonly source?: string;
+}
+
+export interface DropResult {
+  readonly dir: string;
+  readonly source: string;
+  /** False if the clone was already gone, and only its pins were removed. */
+  readonly deleted: boolean;
+}
+
+/**
+ * @throws INVALID_ARGUMENT for what is no clone, STORE_LOCKED for one that is open for writing,
+ * and INVALID_STATE for one that another instance may depend on.
+ */
+export async function dropClone(clone: string, options: DropOptions = {}): Promise<DropResult> {
+  checkOptions('dropClone', options, ['source', 'modules']);
+  checkModules(options.modules ?? []);
+  if (!isPath(clone)) {
+    throw new StoreError('INVALID_ARGUMENT', "Give the clone's directory as a path.");
+  }
+  try {
+    const dir = await futureRealPath(resolve(clone));
+    const record = await readCloneRecord(dir);
+    if (record === undefined) return await dropPins(dir, options);
+    const config = await loadConfig(dir);
+    await checkUnneeded(config);
+    await deleteWhole(config, async () => {
+      if (!record.detached) await unpinClone(record.source, dir, options, record.maskKey);
+      await unpinMounts(config, dir, options);
+    });
+    return { dir, source: record.source, deleted: true };
+  } catch (error) {
+    throw writeFailure(clone, error);
+  }
+}
+
+async function dropPins(dir: string, options: DropOptions): Promise<DropResult> {
+  const from = options.source;
+  const isInstance = from !== undefined && (await findConfigFile(from)) !== undefined;
+  const source = isInstance ? await loadConfig(from) : undefined;
+  const pins = source ? await readPins(source.dir, options) : [];
+  const isPinned = pins.some(({ holder, kind }) => holder === dir && kind === 'clone');
+  // An instance that has only lost its clone.json may still need what the pin keeps.
+  if (!source || !isPinned || (await findConfigFile(dir)) !== undefined) {
+    throw new StoreError(
+      'INVALID_ARGUMENT',
+      `${dir} is not a clone, so nothing was deleted. To clear the pin of a clone that is gone, ` +
+        'name its source too: "cns -C SOURCE drop DIR". "cns -C SOURCE clones" lists them.',
+    );
+  }
+  await sweepScratch(dirname(dir), SCRATCH_PREFIX);
+  await unpinMounts(source, dir, options);
+  await unpinClone(source.dir, dir, options);
+  return { dir, source: source.dir, deleted: false };
+}
+
+async function unpinMounts(
+  { mounts }: InstanceConfig,
+  holder: string,
+  access: PinAccess,
+): Promise<void> {
+  for (const { source } of mounts) await removePin(source, holder, 'mount', access);
+}
+
+function refusal(dir: string, problem: string): StoreError {
+  return new StoreError('INVALID_STATE', `Cannot drop ${dir}: ${problem}`);
+}
+
+async function checkUnneeded(config: InstanceConfig): Promise<void> {
+  const { dir } = config;
+  if (await isSealedInstance(config)) {
+    throw refusal(
+      dir,
+      'it is sealed, so no pin tells what mounts or clones it. If nothing does, delete it by ' +
+        'hand, and clear its pin with "cns -C SOURCE drop DIR".',
+    );
+  }
+  await checkPins(dir, dir);
+  const inner = await findInstanceBelow(dir, [config.store, ...foldersOf(config.blobs)]);
+  if (inner) throw refusal(dir, `it holds another instance, ${inner}. Move or drop that first.`);
+}
+
+/** `place` is where the clone's files are now. */
+async function checkPins(dir: string, place: string): Promise<void> {
+  for (const { holder, kind } of await readPins(place)) {
+    if (kind === 'clone') {
+      throw refusal(dir, `${holder} is a clone of it. First run "cns -C ${dir} drop ${holder}".`);
+    }
+    const user = await loadConfig(holder).catch((error: unknown) => {
+      if (!hasCode(error, 'NOT_AN_INSTANCE')) throw error;
+    });
+    for (const { source } of user?.mounts ?? []) {
+      if ((await futureRealPath(source)) !== dir) continue;
+      throw refusal(dir, `${holder} mounts it. Remove that mount first.`);
+    }
+  }
+}
+
+async function findInstanceBelow(dir: string, skipped: string[]): Promise<string | undefined> {
+  for (const entry of (await ifExists(readdir(dir, { withFileTypes: true }))) ?? []) {
+    const path = join(dir, entry.name);
+    if (!entry.isDirectory() || skipped.includes(path)) continue;
+    const found = (await findConfigFile(path)) ? path : await findInstanceBelow(path, skipped);
+    if (found) return found;
+  }
+  return undefined;
+}
+
+/** One rename takes the clone away. Folders that it names outside its directory stay. */
+async function deleteWhole(config: InstanceConfig, unpin: () => Promise<void>): Promise<void> {
+  const { dir, store } = config;
+  const parent = dirname(dir);
+  await sweepScratch(parent, SCRATCH_PREFIX);
+  const scratch = await makeScratch(parent, SCRATCH_PREFIX);
+  const doomed = join(scratch, 'instance');
+  const takeAway = async (): Promise<void> => {
+    await rename(dir, doomed);
+    // A clone of it may have been started since the first look.
+    await checkPins(dir, doomed).catch(async (error: unknown) => {
+      await rename(doomed, dir);
+      throw error;
+    });
+    await syncDirectory(parent);
+  };
+  try {
+    const hasLock = schemeOf(store) === 'file' && !(await awaitsStore(config));
+    await (hasLock ? whileLocked(await futureRealPath(store), takeAway) : takeAway());
+    await unpin().catch((cause: unknown) => {
+      const { code, message } = writeFailure(dir, cause);
+      const remedy = `Clear it with "cns -C SOURCE drop ${dir}".`;
+      throw new StoreError(code, `The clone is deleted, but a pin stays. ${message} ${remedy}`, {
+        cause,
+      });
+    });
+    await rm(doomed, { recursive: true });
+  } finally {
+    await removeScratch(scratch);
+  }
+}

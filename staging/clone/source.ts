@@ -1,0 +1,88 @@
+/** Reads what is to be cloned: one revision of the source, and the mounts that go with it. */
+import { resolveParts, type Parts } from '../../instance/wiring/container.js';
+import { releaseGone } from '../../composite/earlier-releases.js';
+import type { ModuleOptions } from '../../instance/instance.js';
+import { parseLayout } from '../../composite/layout.js';
+import { takeBack, type Undo } from '../../instance/mounts/open-mounts.js';
+import { isSealedInstance, openOwnStore } from '../../instance/own-store.js';
+import { openRecorded } from '../../instance/mounts/recorded-mounts.js';
+import { hasCode, quote, StoreError } from '../../core/base/errors.js';
+import type { Engine } from '../../core/engine/engine.js';
+import type { Revision } from '../../core/journal/revision.js';
+import { loadConfig, type InstanceConfig, type MountConfig } from '../../mounts/config/config.js';
+
+/** Each record is read once, so a larger cache would gain nothing. */
+export const CACHE_BYTES = 32 * 1024 * 1024;
+
+export interface SourceRevision {
+  readonly engine: Engine;
+  readonly revision: Revision;
+  readonly mounts: readonly MountConfig[];
+  readonly parts: Parts;
+}
+
+/** `at` is a checkpoint or a revision. Without it: the head, and the configured mounts. */
+export async function readSource<T>(
+  config: InstanceConfig,
+  at: string | undefined,
+  use: (source: SourceRevision) => Promise<T>,
+  modules?: ModuleOptions['modules'],
+): Promise<T> {
+  const parts = await resolveParts(config, modules);
+  try {
+    const store = await openOwnStore(config, parts, {
+      readOnly: true,
+      cacheBytes: CACHE_BYTES,
+      freshReplica: at !== undefined,
+    });
+    try {
+      const { engine } = store;
+      if (at === undefined)
+        return await use({ engine, revision: engine.head, mounts: config.mounts, parts });
+      const revision = await engine.revision(engine.checkpoints.get(at)?.revision ?? at);
+      const mounts = await mountsAt(config, revision, parts);
+      return await use({ engine, revision, mounts, parts });
+    } finally {
+      await store.close();
+    }
+  } finally {
+    await parts.dispose();
+  }
+}
+
+/**
+ * The mounts of `revision`, where their releases are now: a recovered backup has its own copies. A
+ * store that a module mounted has no source, and so no place in a configuration file.
+ */
+async function mountsAt(
+  config: InstanceConfig,
+  revision: Revision,
+  parts: Parts,
+): Promise<readonly MountConfig[]> {
+  const records = parseLayout(revision.mounts).mounts.filter(({ source }) => source !== undefined);
+  const undo: Undo = [];
+  try {
+    const found = await openRecorded(config, records, parts, CACHE_BYTES, undo);
+    for (const record of found.lacking) {
+      const source = await loadMountSource({ ...record, source: record.source! });
+      if (await isSealedInstance(source)) throw releaseGone(record);
+    }
+    return found.config.mounts;
+  } finally {
+    await takeBack(undo);
+  }
+}
+
+export async function loadMountSource({ name, source }: MountConfig): Promise<InstanceConfig> {
+  try {
+    return await loadConfig(source);
+  } catch (cause) {
+    if (!hasCode(cause, 'NOT_AN_INSTANCE')) throw cause;
+    throw new StoreError(
+      'MOUNT_NOT_FOUND',
+      `Cannot clone: there is no instance in ${source}, the source of mount ${quote(name)}. ` +
+        'Restore it, or remove the mount.',
+      { mount: name, cause },
+    );
+  }
+}

@@ -1,0 +1,174 @@
+/** The ways to make a clone's store: by sharing the source's tables, by copying, or afresh. */
+import { readdir } from 'node:fs/promises';
+import { join } from 'node:path';
+import { ifExists } from '../../files/durable-files.js';
+import { FileDataStore } from '../../blobs/file-data-store.js';
+import { serializeOptions } from '../../core/contracts/commit-info.js';
+import { definitionsOf, type IndexDefinition } from '../../core/journal/index-tree.js';
+import { addIndex } from '../../core/engine/indexes.js';
+import { hasCode } from '../../core/base/errors.js';
+import { EngineNodeStore } from '../../core/engine/engine-node-store.js';
+import { Engine } from '../../core/engine/engine.js';
+import { FORMAT_MARK } from '../../core/journal/format-version.js';
+import {
+  JOURNAL,
+  META_KEY,
+  rangeOf,
+  RECORD,
+  SNAPSHOT,
+  writeJson,
+} from '../../core/journal/keys.js';
+import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
+import type { Revision } from '../../core/journal/revision.js';
+import { spill } from '../../core/engine/spill.js';
+import type { Storage, StorageWrite } from '../../core/contracts/storage.js';
+import { deltaBetween } from '../../core/tree/delta.js';
+import type { NodeBuilder } from '../../core/contracts/node-state.js';
+import { toNode, type Node } from '../../core/tree/node.js';
+import { valuesOf, type Property } from '../../core/tree/property.js';
+import type { CloneRecord, MaskRule } from '../../instance/clone/clone-record.js';
+import { LevelStorage } from '../../storage/level/level-storage.js';
+import { cloneStore } from '../../storage/level/snapshot.js';
+import { CACHE_BYTES } from './source.js';
+import type { Projection } from '../../instance/clone/projection.js';
+
+/** A node counts as this many characters, so that 4,096 small ones fill a slice. */
+const NODE_WEIGHT = 4096;
+const SLICE_WEIGHT = 4096 * NODE_WEIGHT;
+const BATCH_BYTES = 1024 * 1024;
+
+type Synced = CloneRecord['synced'];
+
+/** Links the store in `from`, and forks it at the revision `at`, or else at its head. */
+export async function linkStore(from: string, dir: string, at?: string): Promise<Synced> {
+  const to = join(dir, 'nodes');
+  // An instance that is just a configuration file has no store yet, and is given none.
+  const names = (await ifExists(readdir(from))) ?? [];
+  if (names.length === 0) return forkStore(await LevelStorage.open(to), at);
+  return cloneStore(from, to, (storage) => forkStore(storage, at));
+}
+
+/** As `linkStore`, for a store that has no tables to share, such as a cluster's. */
+export async function copyStore(from: Engine, dir: string, at: string): Promise<Synced> {
+  const to = join(dir, 'nodes');
+  await from.whenStored();
+  const storage = await LevelStorage.open(to);
+  try {
+    let batch: StorageWrite[] = [FORMAT_MARK, writeJson(META_KEY, from.journal.meta)];
+    let bytes = 0;
+    // In this order, what each scan names is there for the next, even if the store moves on.
+    for (const prefix of [SNAPSHOT, JOURNAL, RECORD]) {
+      for await (const [key, value] of from.storage.scan(rangeOf(prefix))) {
+        batch.push({ key, value });
+        if ((bytes += value.length) < BATCH_BYTES) continue;
+        await storage.write(batch, false);
+        [batch, bytes] = [[], 0];
+      }
+    }
+    await storage.write(batch, true);
+    return await forkStore(storage, at);
+  } finally {
+    await storage.close();
+  }
+}
+
+/** Going back to a revision names its binaries again. They are the source's, whose pin keeps them. */
+class PinnedBinaries extends MemoryDataStore {
+  override touch(): Promise<boolean> {
+    return Promise.resolve(true);
+  }
+}
+
+async function forkStore(storage: Storage, at?: string): Promise<Synced> {
+  const engine = await Engine.open({ storage, blobs: new PinnedBinaries() });
+  try {
+    const { id, root, mounts, indexes } = await engine.revision(at ?? engine.head.id);
+    if (id !== engine.head.id) await setTree(engine, root, mounts, definitionsOf(indexes));
+    await engine.fork(id);
+    return { source: id, own: engine.head.id };
+  } finally {
+    await engine.close();
+  }
+}
+
+/** Writes only what `projection` shows, with its binaries, in bounded memory. */
+export async function buildStore(
+  source: Pick<Revision, 'id' | 'root' | 'indexes'>,
+  dir: string,
+  projection: Projection,
+  layout: string,
+  onDrop: (rule: MaskRule) => void,
+): Promise<Synced> {
+  const blobs = new FileDataStore(join(dir, 'blobs'));
+  const storage = await LevelStorage.open(join(dir, 'nodes'));
+  const engine = await Engine.open({ storage, blobs, cacheBytes: CACHE_BYTES });
+  try {
+    const store = new EngineNodeStore(engine);
+    const root = store.getRoot().builder();
+    let weight = 0;
+    const copy = async (node: Node, view: Projection, builder: NodeBuilder): Promise<void> => {
+      for (const property of view.properties(node)) {
+        builder.setProperty(property);
+        weight += weightOf(property);
+      }
+      for (const { name, state } of node.getChildNodeEntries()) {
+        const below = view.child(name);
+        if (below.hides(state as Node)) {
+          for (const rule of below.droppingRules()) onDrop(rule);
+          continue;
+        }
+        if (below.isIdentity) builder.setChildNode(name, state);
+        else await copy(state as Node, below, builder.child(name));
+        // A subtree that is taken whole keeps its top record in memory.
+        weight += NODE_WEIGHT + (below.isIdentity ? (state as Node).bytes.length : 0);
+        if (weight < SLICE_WEIGHT) continue;
+        weight = 0;
+        await spill(root);
+      }
+    };
+    if (!projection.isIdentity) await copy(source.root, projection, root);
+    await setTree(
+      engine,
+      projection.isIdentity ? source.root : toNode(root.getNodeState()),
+      layout,
+    );
+    await rebuildIndexes(store, source.indexes);
+    await engine.fork(source.id);
+    return { source: source.id, own: engine.head.id };
+  } finally {
+    await engine.close();
+  }
+}
+
+async function setTree(
+  engine: Engine,
+  root: Node,
+  mounts: string,
+  indexes?: IndexDefinition[],
+): Promise<void> {
+  await engine.commit((tip) => ({
+    delta: deltaBetween(tip.root, root),
+    options: serializeOptions({ message: 'Take the tree to fork from' }),
+    date: Date.now(),
+    moves: [],
+    mounts,
+    indexes,
+  }));
+}
+
+/** Masking can make values equal. A unique index then becomes a plain one. */
+async function rebuildIndexes(store: EngineNodeStore, indexes: Node | undefined): Promise<void> {
+  for (const { property, unique } of definitionsOf(indexes)) {
+    await addIndex(store, property, { unique }).catch((error: unknown) => {
+      if (!hasCode(error, 'DUPLICATE_VALUE')) throw error;
+      return addIndex(store, property);
+    });
+  }
+}
+
+function weightOf(property: Property): number {
+  return valuesOf(property).reduce<number>(
+    (sum, value) => sum + (typeof value === 'string' ? value.length : 8),
+    0,
+  );
+}

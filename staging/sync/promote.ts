@@ -1,0 +1,186 @@
+/** Sends a clone's changes back to its source. */
+import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import type { Instance, ModuleOptions } from '../../instance/instance.js';
+import { sealedReason } from '../../instance/own-store.js';
+import { serializeOptions } from '../../core/contracts/commit-info.js';
+import { hasCode, StoreError } from '../../core/base/errors.js';
+import { checkOptions } from '../../core/base/options.js';
+import type { Revision } from '../../core/journal/revision.js';
+import { isEmpty } from '../../core/tree/delta.js';
+import { EMPTY_NODE, Node, toNode } from '../../core/tree/node.js';
+import { baseName, nodeAt, normalizePath } from '../../core/paths/path.js';
+import { toStrings, type Property } from '../../core/tree/property.js';
+import { SYNC_ID } from '../../instance/clone/sync-point.js';
+import { maskedRefusal, screenRefusal } from '../mask/refusal.js';
+import { projectionOf } from '../mask/key.js';
+import { baseOf, type Base } from './base.js';
+import { listChanges, mergeInto, writeDelta } from './delta.js';
+import type { Item, StagedChange } from './delta.js';
+import { itemKey, selectChanges, type Withholds } from './select.js';
+import { findClone } from './sides.js';
+import { formerKeys, keysOnlyIn, StandIns } from '../mask/pseudonym-finder.js';
+import { checkFlags, conflictError, withSync, type Sync } from './sync.js';
+
+export interface PromoteOptions extends ModuleOptions {
+  /** The clone's source, if this process has it open. It is left open. */
+  readonly source?: Instance;
+  /** Finds the changes and the conflicts, but runs no hook and writes nothing. */
+  readonly dryRun?: boolean;
+  readonly message?: string;
+  readonly userId?: string;
+}
+
+/** A change that stays in a partial or masked clone. */
+export interface WithheldChange extends Item {
+  /**
+   * `masked`: the clone does not see the source's item there. `standIn`: the value came from the
+   * mask. `holdsHidden`: removing the node would remove what the clone does not see.
+   */
+  readonly reason: 'masked' | 'standIn' | 'holdsHidden';
+}
+
+export interface PromoteResult {
+  /** False after a dry run, and if the source had the changes already. */
+  readonly committed: boolean;
+  /** The source's revision afterwards. */
+  readonly revision: string;
+  /** What changed in the source, before its hooks ran. */
+  readonly changes: readonly StagedChange[];
+  readonly withheld: readonly WithheldChange[];
+}
+
+/**
+ * Commits the clone's changes at and below `paths`, with their binaries, through the source's hooks.
+ * The clone may be open in any process.
+ * @throws CONFLICT, with the paths, if the source has changed the same items since.
+ */
+export async function promoteChanges(
+  clone: string | Instance,
+  paths: readonly string[],
+  options: PromoteOptions = {},
+): Promise<PromoteResult> {
+  checkOptions('promoteChanges', options, ['source', 'dryRun', 'message', 'userId', 'modules']);
+  const { source, dryRun, message, userId, modules } = options;
+  checkFlags({ dryRun });
+  serializeOptions({ message, userId });
+  if (!Array.isArray(paths) || paths.length === 0) {
+    const text = 'Give the paths to promote as a list. ["/"] promotes everything.';
+    throw new StoreError('INVALID_ARGUMENT', text);
+  }
+  const tops = [...new Set(paths.map(normalizePath))];
+  const writes = dryRun ? undefined : 'source';
+  try {
+    return await withSync(clone, { writes, source, modules }, (sync) =>
+      promote(sync, tops, options),
+    );
+  } catch (error) {
+    // Opening the source checks its mounts.
+    if (!hasCode(error, 'MOUNT_CHECK_FAILED')) throw error;
+    const [, record] = await findClone(clone);
+    throw (await projectionOf(record)).isIdentity ? error : maskedRefusal(error);
+  }
+}
+
+async function promote(
+  sync: Sync,
+  paths: readonly string[],
+  { dryRun, userId, message = `Promote ${paths.join(', ')}` }: PromoteOptions,
+): Promise<PromoteResult> {
+  if (sync.source.sealed) throw new StoreError('READ_ONLY', sealedReason(sync.source.dir));
+  const base = await baseOf(sync, sync.point);
+  const { store } = sync.source;
+  const [own, head, root] = [sync.clone.store.engine.head, store.engine.head, store.getRoot()];
+  const { projection } = sync;
+  for (const path of paths) {
+    const theirs = projection.at(path).hides(nodeAt<Node>(head.root, path)) ? [] : [head.root];
+    checkPath(sync, path, [base.tree, own.root, ...theirs]);
+  }
+
+  const withheld: WithheldChange[] = [];
+  const standIns = await standInsOf(sync, base, head);
+  const trees = { base: base.tree, ours: own.root, theirs: head.root };
+  const withholds: Withholds = (item, after) => {
+    const reason = reasonToWithhold(sync, standIns, trees, item, after);
+    return reason !== undefined && withheld.push({ ...item, reason }) > 0;
+  };
+  const filter = projection.isIdentity ? undefined : withholds;
+  const outgoing = selectChanges(base.tree, own.root, paths, filter);
+  const { delta, conflicts } = mergeInto(head.root, outgoing, 'clone');
+  if (conflicts.length > 0) {
+    throw conflictError(conflicts, 'Settle them with "cns refresh --ours" or "--theirs" first.');
+  }
+  const result = { changes: listChanges(delta), withheld };
+  const refuse = async (error: unknown): Promise<never> => {
+    if (projection.isIdentity) throw error;
+    const attempt = { projection, head, theirs: toNode(root), ours: own.root, ...result };
+    throw await screenRefusal(error, attempt);
+  };
+  const builder = root.builder();
+  try {
+    writeDelta(builder, delta);
+  } catch (error) {
+    await refuse(error);
+  }
+  if (dryRun || isEmpty(outgoing)) return { committed: false, revision: head.id, ...result };
+
+  const promotion = { own: own.id, paths, withheld: withheld.map(itemKey) };
+  const revision = await sync.commit(async (declare) => {
+    const id = randomUUID();
+    await declare({ kind: 'promote', id, after: head.id, promotion });
+    const info = { promoted: { clone: sync.clone.dir, revision: own.id, paths }, [SYNC_ID]: id };
+    return (await store.merge(builder, undefined, { message, userId, info }).catch(refuse))
+      .revision;
+  });
+  return { committed: !isEmpty(delta) && revision !== head.id, revision, ...result };
+}
+
+/** All that the clone has had, and those of the source's head, which its server shows. */
+async function standInsOf(sync: Sync, base: Base, head: Revision): Promise<StandIns> {
+  const { record, point, projection, clone } = sync;
+  const wasRefreshed = point.differing !== undefined;
+  const former = wasRefreshed
+    ? await formerKeys(clone.store.engine, point, base.shown, projection)
+    : [];
+  return new StandIns(record.mask ?? [], function* () {
+    yield* former;
+    yield* keysOnlyIn(base.shown, EMPTY_NODE, projection);
+    yield* keysOnlyIn(base.view(head), base.shown, projection);
+  });
+}
+
+function reasonToWithhold(
+  { projection }: Sync,
+  standIns: StandIns,
+  trees: Readonly<Record<'base' | 'ours' | 'theirs', Node>>,
+  { path, name }: Item,
+  after: Property | Node | undefined,
+): WithheldChange['reason'] | undefined {
+  const view = projection.at(path);
+  if (name === undefined ? view.isHidden : view.masks(name)) return 'masked';
+  if (after instanceof Node) return standIns.isInText(baseName(path)) ? 'standIn' : undefined;
+  if (after) {
+    const [was, is] = [trees.base, trees.ours].map((tree) => nodeAt<Node>(tree, path));
+    const isRenamed = (old: Property): boolean =>
+      view.ruleFor(old.name)?.action === 'replace' &&
+      !is.hasProperty(old.name) &&
+      isDeepStrictEqual(toStrings(old), toStrings(after));
+    const wasRenamed = !was.hasProperty(after.name) && was.getProperties().some(isRenamed);
+    return wasRenamed || standIns.isIn(after) ? 'standIn' : undefined;
+  }
+  return name === undefined && view.conceals(nodeAt<Node>(trees.theirs, path))
+    ? 'holdsHidden'
+    : undefined;
+}
+
+/** A mistyped path would otherwise pass for one without changes. */
+function checkPath({ clone }: Sync, path: string, trees: readonly Node[]): void {
+  const { name, readOnly } = clone.store.getMount(path);
+  if (readOnly) {
+    const message = `Cannot promote ${path}: it belongs to a mount. Swap that mount in the source.`;
+    throw new StoreError('MOUNT_READ_ONLY', message, { path, mount: name });
+  }
+  if (trees.some((tree) => nodeAt<Node>(tree, path).exists())) return;
+  const message = `There is no node at ${path} on either side. "cns status" lists the changes.`;
+  throw new StoreError('NOT_FOUND', message, { path });
+}

@@ -1,0 +1,123 @@
+/** Brings a source's changes into its clone. */
+import { randomUUID } from 'node:crypto';
+import type { Instance, ModuleOptions } from '../../instance/instance.js';
+import type { ContentChange } from '../../composite/composite-node-store.js';
+import { changesBetween } from '../../core/commit/changes.js';
+import { hasCode, StoreError } from '../../core/base/errors.js';
+import { checkOptions } from '../../core/base/options.js';
+import { applyDelta } from '../../core/tree/delta.js';
+import type { Node } from '../../core/tree/node.js';
+import { isWithin } from '../../core/paths/path.js';
+import { SYNC_ID } from '../../instance/clone/sync-point.js';
+import { baseIfKept, baseOf } from './base.js';
+import { deepDelta, listChanges, mergeInto, writeDelta } from './delta.js';
+import type { StagedChange, StagingConflict } from './delta.js';
+import { configEdit, mergeMounts } from './mounts.js';
+import { checkFlags, conflictError, withSync, type Sync } from './sync.js';
+
+export interface RefreshOptions extends ModuleOptions {
+  /** Gives up the clone's changes, mounts included. Its history keeps them. */
+  readonly discard?: boolean;
+  /** Who wins each conflict: the clone (`ours`), or its source (`theirs`). */
+  readonly resolve?: 'ours' | 'theirs';
+}
+
+export interface RefreshResult {
+  /** The clone's revision afterwards. */
+  readonly revision: string;
+  /** The source's revision that the clone has caught up with. */
+  readonly refreshed: string;
+  /** What changed in the clone. */
+  readonly changes: readonly StagedChange[];
+  /** The names of the mounts that followed the source's. */
+  readonly mounts: readonly string[];
+  /** Those that `resolve` settled. */
+  readonly conflicts: readonly StagingConflict[];
+}
+
+/**
+ * Merges what the source changed since the last refresh, mounts too, as one commit through
+ * the clone's hooks. The source may be open in any process.
+ * @throws CONFLICT, with the paths, unless `resolve` or `discard` is given.
+ */
+export async function refreshClone(
+  clone: string | Instance,
+  options: RefreshOptions = {},
+): Promise<RefreshResult> {
+  checkOptions('refreshClone', options, ['discard', 'resolve', 'modules']);
+  const { discard, resolve, modules } = options;
+  checkFlags({ discard });
+  if (resolve !== undefined && (discard || !['ours', 'theirs'].includes(resolve))) {
+    const message = 'Give the option resolve as "ours" or "theirs", and not with discard.';
+    throw new StoreError('INVALID_ARGUMENT', message);
+  }
+  return withSync(clone, { writes: 'clone', modules }, (sync) => refresh(sync, options));
+}
+
+async function refresh(sync: Sync, { discard, resolve }: RefreshOptions): Promise<RefreshResult> {
+  const { store } = sync.clone;
+  const { head } = sync.source.store.engine;
+  const base = await (discard ? baseIfKept : baseOf)(sync, sync.point);
+  const theirs = base?.view(head) ?? sync.projection.tree(head.root);
+  const incoming = discard ? undefined : deepDelta(base!.tree, theirs);
+  const winner = resolve === 'ours' ? 'clone' : 'source';
+  const mounts = mergeMounts(sync, discard ? store.engine.head : base!.revision, head, winner);
+  const plan = (ours: Node): ReturnType<typeof mergeInto> => {
+    if (!incoming) return { delta: deepDelta(ours, theirs), conflicts: [] };
+    const merged = mergeInto(ours, incoming, 'source', winner, base!.tree);
+    const conflicts = [...mounts.conflicts, ...merged.conflicts];
+    if (resolve || conflicts.length === 0) return { ...merged, conflicts };
+    throw conflictError(conflicts, "Keep the clone's with --ours, or the source's with --theirs.");
+  };
+
+  let planned = plan(store.engine.head.root);
+  const edit = mounts.edits.size > 0 ? await configEdit(sync, head, mounts.edits) : undefined;
+  if (base) await keepDroppedBinaries(sync, base.revision.root, head.root);
+
+  const id = randomUUID();
+  const options = {
+    message: `Refresh from ${head.id}`,
+    info: { refreshed: head.id, [SYNC_ID]: id },
+  };
+  let covered: string[] = [];
+  const revision = await sync.commit(async (declare) => {
+    // The clone may have taken commits meanwhile, so the plan is made again on the builder's head.
+    const write: ContentChange['write'] = async (builder, tip, table) => {
+      planned = plan(tip.root);
+      covered = [];
+      const isCovered = (path: string): boolean =>
+        table.getMount(path).readOnly && covered.push(path) > 0;
+      writeDelta(builder, planned.delta, isCovered);
+      await declare({ kind: 'refresh', id, after: tip.id, source: head.id, covered });
+      return applyDelta(tip.stored, planned.delta);
+    };
+    if (edit) return (await sync.clone.editMountsWith(edit, id, { write, options })).revision;
+    const builder = store.getRoot().builder();
+    await write(builder, store.engine.head, store);
+    return (await store.merge(builder, undefined, options)).revision;
+  });
+  const { delta, conflicts } = planned;
+  const changes = listChanges(delta).filter(
+    ({ path }) => !covered.some((top) => isWithin(path, top)),
+  );
+  return { revision, refreshed: head.id, changes, mounts: [...mounts.edits.keys()], conflicts };
+}
+
+/**
+ * Once the pin has moved, the source may collect what it dropped, and the clone or its history may
+ * still name that. The clone's own collection removes the copies that nothing needs.
+ */
+async function keepDroppedBinaries(sync: Sync, before: Node, after: Node): Promise<void> {
+  if (sync.record.blobSources.length === 0 || !sync.projection.isIdentity) return;
+  const copied = new Set<string>();
+  for (const change of changesBetween(after, before)) {
+    if (!('name' in change) || change.after?.type !== 'Binary') continue;
+    for (const blob of change.after.getValues('Binary')) {
+      if (copied.has(blob.id)) continue;
+      copied.add(blob.id);
+      await sync.clone.store.createBlob(blob.stream()).catch((error: unknown) => {
+        if (!hasCode(error, 'BLOB_NOT_FOUND')) throw error;
+      });
+    }
+  }
+}

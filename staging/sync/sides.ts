@@ -1,0 +1,96 @@
+/** Finds a clone and its source, and opens whichever of them is not open already. */
+import {
+  openForCommand,
+  visitInstance,
+  type Instance,
+  type ModuleOptions,
+} from '../../instance/instance.js';
+import { hasCode, StoreError } from '../../core/base/errors.js';
+import { readCloneRecord, type CloneRecord } from '../../instance/clone/clone-record.js';
+import { loadConfig, type InstanceConfig } from '../../mounts/config/config.js';
+import { projectionOf } from '../mask/key.js';
+import type { Sides } from './base.js';
+
+export interface SyncOptions extends ModuleOptions {
+  /** Without it nothing is written, not even a pin. */
+  readonly writes?: 'clone' | 'source';
+  readonly source?: Instance;
+}
+
+export async function findClone(clone: string | Instance): Promise<[string, CloneRecord]> {
+  const given = typeof clone === 'string' ? clone : clone?.dir;
+  if (typeof given !== 'string') {
+    throw new StoreError('INVALID_ARGUMENT', 'Give the clone as a directory or an open instance.');
+  }
+  const { dir } = await loadConfig(given);
+  const record = await readCloneRecord(dir);
+  if (record) return [dir, record];
+  throw new StoreError(
+    'INVALID_STATE',
+    `${dir} is not a clone. Choose a clone with -C, or make one with "cns clone".`,
+  );
+}
+
+export async function findSource(
+  dir: string,
+  { source, detached }: CloneRecord,
+  given: Instance | undefined,
+): Promise<InstanceConfig> {
+  if (detached) {
+    const message = `${dir} is detached from its source. Move content with export and import.`;
+    throw new StoreError('INVALID_STATE', message);
+  }
+  const config = await loadConfig(source).catch((cause: unknown) => {
+    if (!hasCode(cause, 'NOT_AN_INSTANCE')) throw cause;
+    const message = `The source of ${dir} is not in ${source}. Put it back, or correct clone.json.`;
+    throw new StoreError('NOT_AN_INSTANCE', message, { cause });
+  });
+  if (given === undefined || given?.dir === config.dir) return config;
+  const message = `${dir} is a clone of ${config.dir}. Give that instance, open, as its source.`;
+  throw new StoreError('INVALID_ARGUMENT', message);
+}
+
+export async function withSides<T>(
+  given: string | Instance,
+  record: CloneRecord,
+  { writes, modules, source: givenSource }: SyncOptions,
+  work: (sides: Sides) => Promise<T>,
+): Promise<T> {
+  const projection = await projectionOf(record);
+  return using(
+    given,
+    writes === 'clone',
+    modules,
+    (clone) =>
+      using(givenSource ?? record.source, writes === 'source', modules, (source) =>
+        work({ record, projection, clone, source }),
+      ),
+    writes === 'clone' ? openForCommand : visitInstance,
+  );
+}
+
+/** Closes only what it opened. An instance that is open read-only may be behind, so it is not used. */
+export async function using<T>(
+  given: string | Instance,
+  writes: boolean,
+  modules: ModuleOptions['modules'],
+  work: (instance: Instance) => Promise<T>,
+  open = visitInstance,
+): Promise<T> {
+  if (typeof given !== 'string') {
+    if (writes) given.store.engine.checkWritable();
+    if (!given.store.engine.readOnly) return work(given);
+  }
+  const dir = typeof given === 'string' ? given : given.dir;
+  const instance = await open(dir, { readOnly: !writes, modules });
+  let result: T;
+  try {
+    if (writes) instance.store.engine.checkWritable();
+    result = await work(instance);
+  } catch (error) {
+    await instance.close().catch(() => undefined);
+    throw error;
+  }
+  await instance.close();
+  return result;
+}

@@ -1,0 +1,80 @@
+/** What a clone and its source have each changed since they last agreed. */
+import type { Instance, ModuleOptions } from '../../instance/instance.js';
+import { checkOptions } from '../../core/base/options.js';
+import { isWithin } from '../../core/paths/path.js';
+import { baseOf, kept } from './base.js';
+import { deepDelta, listChanges, mergeInto } from './delta.js';
+import type { StagedChange, StagingConflict } from './delta.js';
+import { changedMounts, mergeMounts } from './mounts.js';
+import { findClone, using } from './sides.js';
+import { withSync } from './sync.js';
+
+export interface SideStatus {
+  readonly revision: string;
+  readonly changes: readonly StagedChange[];
+  /** The names of the mounts that it has added, removed or changed. */
+  readonly mounts: readonly string[];
+}
+
+export interface CloneStatus {
+  /** The source's directory. */
+  readonly source: string;
+  /** The source's revision at the fork. */
+  readonly fork: string;
+  /** The source's revision at the last refresh, or else at the fork. */
+  readonly refreshed: string;
+  /** What the clone has not promoted. */
+  readonly ours: SideStatus;
+  /** What a refresh would bring. Absent for a detached clone. */
+  readonly theirs?: SideStatus;
+  /** What a refresh would stop at. */
+  readonly conflicts: readonly StagingConflict[];
+}
+
+/** Writes nothing, and works while either side is open in another process. */
+export async function cloneStatus(
+  clone: string | Instance,
+  options: ModuleOptions = {},
+): Promise<CloneStatus> {
+  checkOptions('cloneStatus', options, ['modules']);
+  const [, { source, fork, detached, synced }] = await findClone(clone);
+  if (detached) {
+    return using(clone, false, options.modules, async (instance) => {
+      const [start, { head }] = [await kept(instance, synced.own), instance.store.engine];
+      const changes = listChanges(deepDelta(start.root, head.root));
+      const ours = { revision: head.id, changes, mounts: changedMounts(start, head) };
+      return { source, fork, refreshed: synced.source, ours, conflicts: [] };
+    });
+  }
+  return withSync(clone, options, async (sync) => {
+    const base = await baseOf(sync, sync.point);
+    const start = sync.projection.isIdentity
+      ? base.revision
+      : await kept(sync.clone, sync.point.own);
+    const [own, head] = [sync.clone.store.engine.head, sync.source.store.engine.head];
+    const incoming = deepDelta(base.tree, base.view(head));
+    const mounts = mergeMounts(sync, base.revision, head, 'source');
+    // What lies beneath a mount that stays would wait, so a refresh does not bring it.
+    const waits = ({ path }: StagedChange): boolean => {
+      const { name, readOnly } = sync.clone.store.getMount(path);
+      if (!readOnly || !mounts.edits.has(name)) return readOnly;
+      return mounts.edits.get(name)?.paths.some((top) => isWithin(path, top)) ?? false;
+    };
+    return {
+      source,
+      fork,
+      refreshed: sync.point.source,
+      ours: {
+        revision: own.id,
+        changes: listChanges(deepDelta(base.tree, own.root)),
+        mounts: changedMounts(start, own),
+      },
+      theirs: {
+        revision: head.id,
+        changes: listChanges(incoming).filter((change) => !waits(change)),
+        mounts: [...mounts.edits.keys()],
+      },
+      conflicts: [...mounts.conflicts, ...mergeInto(own.root, incoming, 'source').conflicts],
+    };
+  });
+}

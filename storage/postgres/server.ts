@@ -1,0 +1,43 @@
+/** Makes a member's connections, each to the primary of the moment, and checks what it finds. */
+import { hasCode, StoreError } from '../../core/base/errors.js';
+import type { PostgresAddress } from './address.js';
+import type { Connection, Driver } from './connection.js';
+import { durabilityRisks } from './durability.js';
+import { connectToPrimary } from './primary.js';
+import { checkVersion } from './schema.js';
+
+async function loadDriver(): Promise<Driver> {
+  try {
+    return (await import('pg')).default;
+  } catch (cause) {
+    if (!hasCode(cause, 'ERR_MODULE_NOT_FOUND')) throw cause;
+    throw new StoreError(
+      'INVALID_CONFIG',
+      'A postgres:// store needs the package pg. Run "npm install pg" where ' +
+        'composite-node-store is installed, with -g if that is global.',
+      { cause },
+    );
+  }
+}
+
+/** A process gives each warning once, however often it opens the store. */
+const warned = new Set<string>();
+
+function warn({ location }: PostgresAddress, risk: string): void {
+  const message = `${location} could lose acknowledged commits. ${risk}`;
+  if (!warned.has(message)) process.emitWarning(message, { code: 'CNS_DURABILITY' });
+  warned.add(message);
+}
+
+/** @param warns whether to look for settings that could lose commits. */
+export async function connect(address: PostgresAddress, warns: boolean): Promise<Connection> {
+  const connection = await connectToPrimary(await loadDriver(), address);
+  try {
+    await checkVersion(connection, address);
+    if (warns) for (const risk of await durabilityRisks(connection, address)) warn(address, risk);
+    return connection;
+  } catch (error) {
+    await connection.close();
+    throw error;
+  }
+}

@@ -1,0 +1,4 @@
+import { storeKinds } from '../support/stores.js';
+import { nodeStoreContract } from './node-store/contract.js';
+
+storeKinds.forEach(nodeStoreContract);

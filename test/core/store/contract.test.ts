@@ -1,4 +1,0 @@
-import { storeKinds } from '../../stores.js';
-import { nodeStoreContract } from './contract.js';
-
-storeKinds.forEach(nodeStoreContract);
