@@ -14,7 +14,7 @@ export async function resolveRoot(store: NodeStore, name?: string): Promise<Root
   } catch (error) {
     if (!(store instanceof EngineNodeStore) || !hasCode(error, 'REVISION_EXPIRED')) throw error;
     const { engine } = store;
-    return store.showRecorded(
+    return store.composeRecorded(
       await engine.revision(engine.checkpoints.get(name)?.revision ?? name),
     );
   }

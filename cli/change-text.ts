@@ -1,5 +1,5 @@
 /** How changes are shown. */
-import type { Change as Difference } from '../core/commit/changes.js';
+import type { TreeChange as Difference } from '../core/commit/changes.js';
 import type { Change } from '../observation/change-set.js';
 import { toJsonProperty } from '../transfer/formats/jsonl/line.js';
 import { valueText } from './property-text.js';

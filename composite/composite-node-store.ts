@@ -2,7 +2,7 @@ import { toHookList, type CommitHook, type Hooks } from '../core/contracts/commi
 import type { CommitOptions } from '../core/contracts/commit-info.js';
 import { quote, StoreError } from '../core/base/errors.js';
 import { checkOptions } from '../core/base/options.js';
-import type { Change } from '../core/engine/appender.js';
+import type { CommitProposal } from '../core/engine/appender.js';
 import type { DataStore } from '../core/contracts/data-store.js';
 import { EngineNodeStore } from '../core/engine/engine-node-store.js';
 import type { NodeStore, RootState } from '../core/contracts/node-store.js';
@@ -48,8 +48,12 @@ export interface CompositeOptions {
 /** Content that goes into one commit with a change of mounts, through the hooks. */
 export interface ContentChange {
   readonly options: CommitOptions;
-  /** Edits `tip`, which is shown with the new mounts. Gives the stored tree to check them against. */
-  write(builder: NodeBuilder, tip: Revision, table: Pick<MountTable, 'getMount'>): Promise<Node>;
+  /** Edits `lastAppended`, which is shown with the new mounts. Gives the stored tree to check them against. */
+  write(
+    builder: NodeBuilder,
+    lastAppended: Revision,
+    table: Pick<MountTable, 'getMount'>,
+  ): Promise<Node>;
 }
 
 export interface RemountOptions {
@@ -57,7 +61,7 @@ export interface RemountOptions {
   readonly checks?: CheckSettings;
   readonly content?: ContentChange;
   /** Moves a cluster even to mounts that it has left behind. */
-  readonly insists?: boolean;
+  readonly force?: boolean;
   /** The last step before the commit. No other commit comes between the two. */
   readonly whenChecked?: () => Promise<void>;
 }
@@ -105,10 +109,10 @@ export class CompositeNodeStore extends EngineNodeStore {
   static async openOn(
     options: CompositeOptions,
     {
-      insists,
+      force,
       confinement,
       copies,
-    }: Pick<RemountOptions, 'insists'> & {
+    }: Pick<RemountOptions, 'force'> & {
       confinement?: Confinement;
       copies?: () => Promise<string[]>;
     },
@@ -136,13 +140,15 @@ export class CompositeNodeStore extends EngineNodeStore {
     engine.checkOpen();
     if (engine.readOnly) composite.layout = composite.arrange(table, releases, engine.head, checks);
     else {
-      await engine.commit(async (tip) => {
-        composite.layout = composite.arrange(table, releases, tip, checks);
+      await engine.commit(async (lastAppended) => {
+        composite.layout = composite.arrange(table, releases, lastAppended, checks);
         const { layout } = composite;
-        if (engine.shared && !insists && isOutdated(layout.record, tip))
-          return keeping(layout, tip);
-        await composite.checker.demand(layout, tip);
-        return engine.shared && agrees(layout, tip) ? keeping(layout, tip) : changeTo(layout, tip);
+        if (engine.shared && !force && isOutdated(layout.record, lastAppended))
+          return keeping(layout, lastAppended);
+        await composite.checker.demand(layout, lastAppended);
+        return engine.shared && agrees(layout, lastAppended)
+          ? keeping(layout, lastAppended)
+          : changeTo(layout, lastAppended);
       });
     }
     if (engine.shared) {
@@ -175,12 +181,12 @@ export class CompositeNodeStore extends EngineNodeStore {
   }
 
   override async getRootAt(revision: string): Promise<RootState> {
-    return this.showAt(await this.engine.revision(revision), false);
+    return this.composeAt(await this.engine.revision(revision), false);
   }
 
   /** @internal */
-  override showRecorded(revision: Revision): Promise<RootState> {
-    return this.showAt(revision, true);
+  override composeRecorded(revision: Revision): Promise<RootState> {
+    return this.composeAt(revision, true);
   }
 
   override async getBlob(reference: string): Promise<Blob | null> {
@@ -231,28 +237,28 @@ export class CompositeNodeStore extends EngineNodeStore {
   }
 
   /** @internal */
-  protected override validatorAt(tip: Revision): CommitHook | undefined {
-    this.checkAgreement(tip);
-    return this.checker.validator(this.layoutOf(tip), tip);
+  protected override validatorAt(lastAppended: Revision): CommitHook | undefined {
+    this.checkAgreement(lastAppended);
+    return this.checker.validator(this.layoutOf(lastAppended), lastAppended);
   }
 
   /** @internal */
-  protected override show(revision: Revision): Root {
-    return this.layoutOf(revision).show(revision);
+  protected override compose(revision: Revision): Root {
+    return this.layoutOf(revision).compose(revision);
   }
 
   /** Even the head may have recorded other mounts, for a reader or a member of a cluster. */
-  private async showAt(revision: Revision, partly: boolean): Promise<RootState> {
+  private async composeAt(revision: Revision, partly: boolean): Promise<RootState> {
     const { layout } = this;
     if (revision === this.engine.head && agrees(layout, revision)) return this.getRoot();
-    if (revision.mounts === layout.text) return layout.show(revision);
+    if (revision.mounts === layout.text) return layout.compose(revision);
     const record = parseLayout(revision.mounts);
     const local = record.mounts.map((each) => ({
       ...each,
       source: this.sources.get(each.hash) ?? each.source,
     }));
     const releases = await this.earlier.find(local, layout.releases, partly);
-    return new Layout(this, new MountTable(record.mounts), record, releases).show(revision);
+    return new Layout(this, new MountTable(record.mounts), record, releases).compose(revision);
   }
 
   private checkAgreement(revision: Revision): void {
@@ -288,19 +294,22 @@ export class CompositeNodeStore extends EngineNodeStore {
   private arrange(
     table: MountTable,
     releases: Release[],
-    tip: Revision,
+    lastAppended: Revision,
     checks?: CheckSettings,
   ): Layout {
-    const record = { ...recordLayout(table, releases, tip), checks: canonicalSettings(checks) };
-    this.confinement?.check(record, releases, tip);
+    const record = {
+      ...recordLayout(table, releases, lastAppended),
+      checks: canonicalSettings(checks),
+    };
+    this.confinement?.check(record, releases, lastAppended);
     if (!this.engine.shared) return new Layout(this, table, record, releases);
     for (const { hash, source } of record.mounts) if (source) this.sources.set(hash, source);
-    return new Layout(this, table, succeeding(record, tip), releases);
+    return new Layout(this, table, succeeding(record, lastAppended), releases);
   }
 
   private async switchTo(
     mounts: readonly MountOptions[],
-    { dryRun, checks, content, whenChecked, insists }: RemountOptions,
+    { dryRun, checks, content, whenChecked, force }: RemountOptions,
   ): Promise<{ before: Root; after: Root }> {
     const { engine, layout: old } = this;
     engine.checkOpen();
@@ -323,20 +332,20 @@ export class CompositeNodeStore extends EngineNodeStore {
         next = this.arrange(table, releases, shown, checks);
         await this.checker.demand(next, shown, { all: true });
       } else {
-        shown = await engine.commit(async (tip) => {
-          const arranged = this.arrange(table, releases, tip, checks);
-          const edited = await this.prepare(arranged, tip, content);
+        shown = await engine.commit(async (lastAppended) => {
+          const arranged = this.arrange(table, releases, lastAppended, checks);
+          const edited = await this.prepare(arranged, lastAppended, content);
           // In a cluster, a commit that loses its place is proposed again.
           await (checked ??= whenChecked?.());
-          before = this.show(tip);
+          before = this.compose(lastAppended);
           next = old;
           const isSame =
             engine.shared &&
             showSame(arranged.record, old.record) &&
             JSON.stringify(arranged.record.checks) === JSON.stringify(old.record.checks);
-          if (isSame && (!insists || agrees(old, tip))) return keeping(old, tip);
+          if (isSame && (!force || agrees(old, lastAppended))) return keeping(old, lastAppended);
           if (arranged.text !== old.text) this.nearby = next = arranged;
-          const change = changeTo(next, tip);
+          const change = changeTo(next, lastAppended);
           return edited ? { ...edited, mounts: change.mounts } : change;
         });
         if (next !== old) [this.layout, this.nearby] = [next, old];
@@ -354,20 +363,24 @@ export class CompositeNodeStore extends EngineNodeStore {
       this.earlier.keep(without([...known, ...releases], current)),
       ...without(offered, releases).map(({ store }) => store.close()),
     ]);
-    return { before, after: next.show(shown) };
+    return { before, after: next.compose(shown) };
   }
 
   /** Checks a layout, and proposes the content that goes with it. */
   private async prepare(
     layout: Layout,
-    tip: Revision,
+    lastAppended: Revision,
     content: ContentChange | undefined,
-  ): Promise<Change | void> {
-    if (!content) return this.checker.demand(layout, tip);
-    const builder = layout.show(tip).builder();
-    const ahead = await content.write(builder, tip, layout.table);
-    await this.checker.demand(layout, tip, { ahead });
-    return this.proposeEdits(builder, this.checker.validator(layout, tip), content.options);
+  ): Promise<CommitProposal | void> {
+    if (!content) return this.checker.demand(layout, lastAppended);
+    const builder = layout.compose(lastAppended).builder();
+    const ahead = await content.write(builder, lastAppended, layout.table);
+    await this.checker.demand(layout, lastAppended, { ahead });
+    return this.proposeEdits(
+      builder,
+      this.checker.validator(layout, lastAppended),
+      content.options,
+    );
   }
 
   private async closeMounts(): Promise<void> {
@@ -381,8 +394,8 @@ export class CompositeNodeStore extends EngineNodeStore {
 }
 
 /** A change that is no commit. */
-function keeping(layout: Layout, tip: Revision): Change {
-  return { ...changeTo(layout, tip), mounts: undefined };
+function keeping(layout: Layout, lastAppended: Revision): CommitProposal {
+  return { ...changeTo(layout, lastAppended), mounts: undefined };
 }
 
 function releasesOf(mounts: readonly MountOptions[], global?: NodeStore): Release[] {

@@ -42,7 +42,7 @@ export class EarlierReleases {
         (await among(mounted, record)) ??
         (await this.reopen(record).catch((error: unknown) => {
           if (!partly || !hasCode(error, 'REVISION_EXPIRED')) throw error;
-          return standIn(record, error as StoreError);
+          return goneRelease(record, error as StoreError);
         }));
       releases.push(release);
     }
@@ -128,7 +128,7 @@ export class EarlierReleases {
 
 let nothing: EngineNodeStore | undefined;
 
-function standIn({ hash }: MountRecord, reason: StoreError): Release {
+function goneRelease({ hash }: MountRecord, reason: StoreError): Release {
   const store = (nothing ??= new MemoryNodeStore());
   return { store, root: store.getRoot(), gone: GoneNode.of(hash, reason) };
 }

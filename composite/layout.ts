@@ -1,6 +1,6 @@
 /** One arrangement of mounts, each at one revision of its store, and how a commit records it. */
 import { serializeOptions } from '../core/contracts/commit-info.js';
-import type { Change } from '../core/engine/appender.js';
+import type { CommitProposal } from '../core/engine/appender.js';
 import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
 import type { RootState } from '../core/contracts/node-store.js';
 import type { Revision } from '../core/journal/revision.js';
@@ -96,28 +96,28 @@ export class Layout {
     this.scope = createScope(owner, guard, table.root, mounted);
   }
 
-  show({ root, id, indexes }: Revision): Root {
+  compose({ root, id, indexes }: Revision): Root {
     return new Root(this.graft.over(root), this.scope, id, indexes);
   }
 }
 
-/** The commit that records a layout. It is empty if `tip` has that layout already. */
-export function changeTo({ table, text }: Layout, tip: Revision): Change {
+/** The commit that records a layout. It is empty if `lastAppended` has that layout already. */
+export function changeTo({ table, text }: Layout, lastAppended: Revision): CommitProposal {
   const names = table.mounts.map(({ name }) => name).join(', ') || 'none';
   return {
     delta: NO_CHANGE,
     options: serializeOptions({ message: `Change the mounts to: ${names}` }),
     date: Date.now(),
     moves: [],
-    mounts: text === tip.mounts ? undefined : text,
+    mounts: text === lastAppended.mounts ? undefined : text,
   };
 }
 
-/** Searches for fragments only if the mounts differ from those that `tip` recorded. */
+/** Searches for fragments only if the mounts differ from those that `lastAppended` recorded. */
 export function recordLayout(
   table: MountTable,
   releases: readonly Release[],
-  tip: Revision,
+  lastAppended: Revision,
 ): LayoutRecord {
   const mounts = table.mounts.map(({ name, paths, pathsSupportingFragments }, i) => {
     const { store, source, root, record } = releases[i];
@@ -133,10 +133,10 @@ export function recordLayout(
       }
     );
   });
-  const recorded = parseLayout(tip.mounts);
+  const recorded = parseLayout(lastAppended.mounts);
   if (JSON.stringify(recorded.mounts) === JSON.stringify(mounts)) return recorded;
   const found = new Set<string>();
-  for (const root of [tip.root, ...releases.map(({ root }) => toNode(root))]) {
+  for (const root of [lastAppended.root, ...releases.map(({ root }) => toNode(root))]) {
     findFragments(root, table.root, '/', found);
   }
   return { mounts, fragments: [...found].sort() };

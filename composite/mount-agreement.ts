@@ -29,20 +29,20 @@ export function showSame(a: LayoutRecord, b: LayoutRecord): boolean {
 }
 
 /** True for mounts that the cluster has left behind. Merely opening with them changes nothing. */
-export function isOutdated(record: LayoutRecord, tip: Revision): boolean {
-  return parseLayout(tip.mounts).cluster?.replaced.includes(digestOf(record)) ?? false;
+export function isOutdated(record: LayoutRecord, lastAppended: Revision): boolean {
+  return parseLayout(lastAppended.mounts).cluster?.replaced.includes(digestOf(record)) ?? false;
 }
 
-/** The record as the commit after `tip` would carry it. */
-export function succeeding(record: LayoutRecord, tip: Revision): LayoutRecord {
-  const recorded = parseLayout(tip.mounts);
+/** The record as the commit after `lastAppended` would carry it. */
+export function succeeding(record: LayoutRecord, lastAppended: Revision): LayoutRecord {
+  const recorded = parseLayout(lastAppended.mounts);
   const digest = digestOf(record);
   const all = [...(recorded.cluster?.replaced ?? []), digestOf(recorded)];
   const replaced = all.filter((each) => each !== digest);
   if (replaced.length === 0) return record;
   // The oldest stays: it is "no mounts", which a member without its configuration would bring.
   replaced.splice(1, Math.max(0, replaced.length - REMEMBERED));
-  return { ...record, cluster: { sequence: tip.sequence + 1, replaced } };
+  return { ...record, cluster: { sequence: lastAppended.sequence + 1, replaced } };
 }
 
 export function disagreement(layout: Layout, { mounts }: Revision): StoreError {

@@ -5,7 +5,7 @@ import type { Guard } from '../core/tree/workspace.js';
 import type { Route } from '../mounts/mount-table.js';
 import type { Graft } from './graft.js';
 
-type Place = { getPath(): string };
+type Located = { getPath(): string };
 
 /** Refuses a builder's edits at or under a mount, and the loss of an ancestor of its content. */
 export class MountGuard implements Guard {
@@ -26,7 +26,7 @@ export class MountGuard implements Guard {
       : new MountGuard(route, graft);
   }
 
-  checkWrite(at: Place): void {
+  checkWrite(at: Located): void {
     const { name, readOnly } = this.route.mount;
     if (!readOnly) return;
     const path = at.getPath();
@@ -38,7 +38,7 @@ export class MountGuard implements Guard {
     );
   }
 
-  checkRemove(at: Place): void {
+  checkRemove(at: Located): void {
     this.checkWrite(at);
     const mount = this.graft?.shows;
     if (mount === undefined) return;
@@ -51,7 +51,7 @@ export class MountGuard implements Guard {
     );
   }
 
-  checkContent(at: Place, node: Node): void {
+  checkContent(at: Located, node: Node): void {
     this.checkWrite(at);
     const { patterns, mountedNames } = this.route;
     for (const name of patterns.length > 0 ? node.getChildNodeNames() : mountedNames) {

@@ -155,7 +155,7 @@ export async function assemble(
         openSource: (dir) => openEarlierRelease(dir, parts, cacheBytes),
       },
       {
-        insists: whenLocked !== undefined,
+        force: whenLocked !== undefined,
         confinement: await Confinement.of(config.dir),
         copies: () => keptReleases(config.dir),
       },

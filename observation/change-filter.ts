@@ -11,7 +11,7 @@ import type { Ownership, Scope } from '../core/tree/workspace.js';
 import { CHANGE_TYPES, type Change, type ChangeSet, type ChangeType } from './change-set.js';
 import { ChangeWalk, type Criteria } from './change-walk.js';
 import type { Commit } from './commit-feed.js';
-import { Place, type PathPredicate } from './place.js';
+import { FilterState, type PathPredicate } from './filter-state.js';
 
 /** A change has to pass every option given. `paths` and `globs` add up, as one option. */
 export interface FilterOptions {
@@ -111,7 +111,7 @@ export class ChangeFilter {
   steps({ before, after, info }: Commit): Generator<Change | undefined> {
     const { mounts, predicate, selection, criteria } = this;
     const [old, now] = [before, after].map((root) => scopeOf(root)?.ownership ?? UNMOUNTED);
-    const root = new Place({ mounts, predicate }, '/', selection, old, now);
+    const root = new FilterState({ mounts, predicate }, '/', selection, old, now);
     return new ChangeWalk(criteria, root, toNode(before), toNode(after), info.moves).steps();
   }
 }

@@ -7,7 +7,7 @@ import { MISSING_NODE, type Node } from '../core/tree/node.js';
 import { nodeAt } from '../core/paths/path.js';
 import type { Change, ChangeType } from './change-set.js';
 import { Moves } from './moves.js';
-import type { Place } from './place.js';
+import type { FilterState } from './filter-state.js';
 import { isReordered } from './reorder.js';
 
 /** The part of a filter that looks at content. An absent set lets all through. */
@@ -27,7 +27,7 @@ export class ChangeWalk {
 
   constructor(
     private readonly criteria: Criteria,
-    private readonly root: Place,
+    private readonly root: FilterState,
     private readonly before: Node,
     private readonly after: Node,
     moves: readonly Move[],
@@ -42,7 +42,7 @@ export class ChangeWalk {
     yield* this.postponed;
   }
 
-  private *compare(before: Node, after: Node, place: Place): Generator<Change | undefined> {
+  private *compare(before: Node, after: Node, place: FilterState): Generator<Change | undefined> {
     if (++this.visited % NODES_A_STEP === 0) yield;
     if (knownEqual(before, after)) return;
     const { types } = this.criteria;
@@ -74,7 +74,7 @@ export class ChangeWalk {
       }
       return;
     }
-    let child: Place | undefined;
+    let child: FilterState | undefined;
     const diff = new ChildDiff(before, after, (name) => (child = place.child(name)) !== undefined);
     while (diff.next()) {
       if (child)
@@ -84,7 +84,7 @@ export class ChangeWalk {
   }
 
   /** For a node that exists after the commit. */
-  private *ownChanges(before: Node, after: Node, place: Place): Generator<Change> {
+  private *ownChanges(before: Node, after: Node, place: FilterState): Generator<Change> {
     const { types, propertyNames } = this.criteria;
     const { path } = place;
     const selected = place.selects(place.after);

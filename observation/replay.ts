@@ -91,8 +91,8 @@ export class Replay<T = ChangeSet> implements AsyncIterableIterator<T> {
     const [before, after] = await this.cursor.step();
     this.holdOnly(before, after);
     return {
-      before: await this.store.showRecorded(before),
-      after: await this.store.showRecorded(after),
+      before: await this.store.composeRecorded(before),
+      after: await this.store.composeRecorded(after),
       info: after.info,
     };
   }

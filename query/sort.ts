@@ -5,7 +5,7 @@ import { type Comparable, comparable, compare } from './compare.js';
 import { type Candidate, type CanRead, compileOperand, type Reader } from './evaluate.js';
 import type { Ordering } from './syntax.js';
 
-interface Entry {
+interface SortedRow {
   readonly path: string;
   readonly keys: readonly (readonly Comparable[])[];
 }
@@ -15,7 +15,7 @@ interface Entry {
  * top. It holds paths and keys, never nodes, and no step costs more than a logarithm.
  */
 export class Ranking {
-  private readonly heap: Entry[] = [];
+  private readonly heap: SortedRow[] = [];
   private readonly readers: readonly Reader[];
 
   constructor(
@@ -52,7 +52,7 @@ export class Ranking {
     return path;
   }
 
-  private replaceTop(entry: Entry): void {
+  private replaceTop(entry: SortedRow): void {
     const { heap } = this;
     let at = 0;
     for (let child = 1; child < heap.length; child = 2 * at + 1) {
@@ -65,7 +65,7 @@ export class Ranking {
   }
 
   /** Paths break ties, so the order does not depend on the plan. */
-  private order(a: Entry, b: Entry): number {
+  private order(a: SortedRow, b: SortedRow): number {
     for (let i = 0; i < a.keys.length; i++) {
       const order = compareLists(a.keys[i], b.keys[i]);
       if (order !== 0) return this.orderings[i].descending ? -order : order;

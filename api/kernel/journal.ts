@@ -153,7 +153,7 @@ async function* rootsOf(store: NodeStore, commits: readonly Summary[]): AsyncIte
     await cursor.seek(commits[0].id);
     for (let i = 1; i < commits.length; i++) {
       store.engine.checkOpen();
-      yield await store.showRecorded((await cursor.step())[1]);
+      yield await store.composeRecorded((await cursor.step())[1]);
     }
   } finally {
     cursor.close();

@@ -16,7 +16,7 @@ import type { Change, ChangeSet } from '../../observation/change-set.js';
 import type { Commit } from '../../observation/commit-feed.js';
 import { COMMIT_VIEW, observe } from '../../observation/observe.js';
 import type { CommitView, ObserveOptions } from '../../observation/observe.js';
-import type { PathPredicate } from '../../observation/place.js';
+import type { PathPredicate } from '../../observation/filter-state.js';
 import { Replay } from '../../observation/replay.js';
 import type { AccessRules } from './access.js';
 import { isHidden, readableDifference, readableRoot } from './visibility.js';

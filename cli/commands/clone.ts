@@ -17,7 +17,7 @@ export function clone(program: Command, context: Context): void {
     .option('--include-paths <globs>', 'take only these subtrees', globList)
     .option('--exclude-paths <globs>', 'leave these subtrees out', globList)
     .option('--mask <rules>', 'drop, replace or pseudonymise by the rules in a YAML or JSON file')
-    .option('--mask-key <file>', 'keep the key of the stand-ins here (default: in the source)')
+    .option('--mask-key <file>', 'keep the key of the pseudonyms here (default: in the source)')
     .option('--expires <duration>', 'then it turns read-only, and its pin lapses', duration)
     .option('--detach', 'copy the binaries: it needs no source, and cannot be refreshed')
     .addHelpText(

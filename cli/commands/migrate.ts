@@ -33,8 +33,8 @@ export function migrate(program: Command, context: Context): void {
     .action(async (source: string, target: string, options: MigrateOptions) => {
       const { migrateInstance } = await import('../../transfer/migrate/migrate.js');
       const onWarning = (warning: string): void => context.output.note(`Warning: ${warning}`);
-      const result = await using(context.visit(source), (from) =>
-        using(openTarget(context, target, options.dryRun), (to) =>
+      const result = await withInstance(context.visit(source), (from) =>
+        withInstance(openTarget(context, target, options.dryRun), (to) =>
           withProgress(context.io.stderr, 'Migrating', (onProgress) =>
             migrateInstance(from, to, { ...options, onWarning, onProgress }),
           ),
@@ -61,7 +61,7 @@ export function split(program: Command, context: Context): void {
     .action(async (dir: string | undefined, flags: SplitFlags) => {
       const { splitInstance } = await import('../../transfer/migrate/split.js');
       const options = { mounts: flags.mount, releases: flags.releases, modules: context.modules };
-      const result = await using(context.open(false, dir), (instance) =>
+      const result = await withInstance(context.open(false, dir), (instance) =>
         withProgress(context.io.stderr, 'Splitting', () => splitInstance(instance, options)),
       );
       for (const warning of result.warnings) context.output.note(`Warning: ${warning}`);
@@ -103,7 +103,7 @@ async function openTarget(context: Context, dir: string, dryRun = false): Promis
   return context.open(dryRun, dir);
 }
 
-async function using<T>(
+async function withInstance<T>(
   opening: Promise<Instance>,
   work: (it: Instance) => Promise<T>,
 ): Promise<T> {

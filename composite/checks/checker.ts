@@ -26,45 +26,48 @@ export class Checker {
   }
 
   /**
-   * A layout that `tip` records has passed the built-in checks, and commits keep it so. They are
+   * A layout that `lastAppended` records has passed the built-in checks, and commits keep it so. They are
    * then left out, unless `all`. Nothing records what a user's checks have seen.
    * @throws MOUNT_CHECK_FAILED
    */
-  async demand(layout: Layout, tip: Revision, { all, ahead }: Demand = {}): Promise<void> {
+  async demand(layout: Layout, lastAppended: Revision, { all, ahead }: Demand = {}): Promise<void> {
     if (layout.table.mounts.length === 0) return;
-    const isKnown = !all && layout.text === tip.mounts;
+    const isKnown = !all && layout.text === lastAppended.mounts;
     const view = ahead
-      ? { ...viewOf(layout, tip.withStored(ahead)), isAhead: true }
-      : viewOf(layout, tip);
+      ? { ...viewOf(layout, lastAppended.withStored(ahead)), isAhead: true }
+      : viewOf(layout, lastAppended);
     const builtIn = isKnown ? [] : builtInChecks(view, namesOf(layout), layout.record.checks);
-    const arriving = all ? namesOf(layout) : arrivingMounts(layout, tip);
+    const arriving = all ? namesOf(layout) : arrivingMounts(layout, lastAppended);
     if (arriving.length > 0) builtIn.push(wholeBinaries(view, arriving));
     const problems = await runChecks(view, [...builtIn, ...this.custom]);
     if (problems.length > 0) throw new MountCheckError(problems);
   }
 
   /** What must see each commit on `layout`, if anything. */
-  validator(layout: Layout, tip: Revision): CommitHook | undefined {
+  validator(layout: Layout, lastAppended: Revision): CommitHook | undefined {
     if (!layout.record.checks?.crossMountReferences || layout.text === '') return undefined;
     if (!this.validators.has(layout)) {
-      this.validators.set(layout, new ReferenceValidator(viewOf(layout, tip), namesOf(layout)));
+      this.validators.set(
+        layout,
+        new ReferenceValidator(viewOf(layout, lastAppended), namesOf(layout)),
+      );
     }
     return this.validators.get(layout);
   }
 }
 
-/** The mounts of a directory that `tip` does not show just so. */
-function arrivingMounts({ record }: Layout, tip: Revision): string[] {
+/** The mounts of a directory that `lastAppended` does not show just so. */
+function arrivingMounts({ record }: Layout, lastAppended: Revision): string[] {
   const facts = ({ source, hash, paths, pathsSupportingFragments }: MountRecord): string =>
     JSON.stringify([source, hash, paths, pathsSupportingFragments]);
-  const shown = new Set(parseLayout(tip.mounts).mounts.map(facts));
+  const shown = new Set(parseLayout(lastAppended.mounts).mounts.map(facts));
   return record.mounts
     .filter((mount) => mount.source !== undefined && !shown.has(facts(mount)))
     .map(({ name }) => name);
 }
 
-function viewOf(layout: Layout, tip: Revision): View {
-  return { root: layout.show(tip), route: layout.table.root };
+function viewOf(layout: Layout, lastAppended: Revision): View {
+  return { root: layout.compose(lastAppended), route: layout.table.root };
 }
 
 function namesOf({ table }: Layout): string[] {

@@ -29,7 +29,7 @@ export async function collectShared(engine: Engine): Promise<{ records: number; 
   const { epoch: sweep, head } = await shared.beginSweep();
   const { base } = await shared.readBase();
   await engine.catchUp();
-  // The base may be another member's, and name trees that this one never folded.
+  // The base may be another member's, and name trees that this one never saved as records.
   await engine.betweenCommits(() => exchange.download(rootsOf(base)));
   const marker = new Marker(engine, () => undefined);
   for (const root of rootsOf(base)) await marker.record(root);

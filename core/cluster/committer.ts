@@ -2,7 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { hasCode, StoreError } from '../base/errors.js';
 import { toHex } from '../tree/codec/reader.js';
-import type { Change } from '../engine/appender.js';
+import type { CommitProposal } from '../engine/appender.js';
 import { chainOf } from '../journal/journal-entry.js';
 import type { Revision } from '../journal/revision.js';
 import type { Follower, Host } from './follower.js';
@@ -12,8 +12,8 @@ import type { Append, SharedStorage } from '../contracts/shared-storage.js';
 const MAX_BROKEN_APPENDS = 5;
 const MAX_PAUSE_MILLISECONDS = 500;
 
-/** Makes the change for the tip. Undefined if there is nothing to save. */
-type Prepare = () => Promise<Change | undefined>;
+/** Makes the change for the last revision. Undefined if there is nothing to save. */
+type Prepare = () => Promise<CommitProposal | undefined>;
 
 /** Its calls must be made in a commit's turn. */
 export class Committer {
@@ -27,7 +27,7 @@ export class Committer {
     private readonly settleMilliseconds: number,
   ) {}
 
-  /** It first assumes that the tip is the shared head. If not, it queues with the other members. */
+  /** It first assumes that the last revision is the shared head. If not, it queues with the other members. */
   async commit(prepare: Prepare): Promise<Revision> {
     this.broken = 0;
     let revision = await this.tryAtOnce(prepare);
@@ -35,15 +35,15 @@ export class Committer {
       revision = await this.shared.inTurn(async () => {
         await this.follower.catchUp();
         const change = await prepare();
-        return change ? this.append(change) : this.host.appender.tip;
+        return change ? this.append(change) : this.host.appender.lastAppended;
       });
     }
     return revision;
   }
 
-  /** A refusal, or finding nothing to change, counts only if the tip was the shared head. */
+  /** A refusal, or finding nothing to change, counts only if the last revision was the shared head. */
   private async tryAtOnce(prepare: Prepare): Promise<Revision | undefined> {
-    let change: Change | undefined;
+    let change: CommitProposal | undefined;
     try {
       change = await prepare();
     } catch (error) {
@@ -51,20 +51,20 @@ export class Committer {
       return undefined;
     }
     if (change) return this.append(change);
-    return (await this.wasCurrent()) ? this.host.appender.tip : undefined;
+    return (await this.wasCurrent()) ? this.host.appender.lastAppended : undefined;
   }
 
   private async wasCurrent(): Promise<boolean> {
-    const { id } = this.host.appender.tip;
+    const { id } = this.host.appender.lastAppended;
     await this.follower.catchUp();
-    return this.host.appender.tip.id === id;
+    return this.host.appender.lastAppended.id === id;
   }
 
-  private async append(change: Change): Promise<Revision | undefined> {
+  private async append(change: CommitProposal): Promise<Revision | undefined> {
     const revision = await this.host.appender.appendIf(change, (bytes) => this.offer(bytes));
     if (revision === undefined) return undefined;
     this.follower.own.add(revision.sequence);
-    this.host.turns.publish(revision);
+    this.host.queue.publish(revision);
     return revision;
   }
 
@@ -76,10 +76,10 @@ export class Committer {
     const records = exchange.carried(named);
     if (records === undefined && !(await exchange.upload(named, epoch))) return false;
     const entry: Append = {
-      sequence: appender.tip.sequence + 1,
+      sequence: appender.lastAppended.sequence + 1,
       id: randomUUID(),
       bytes,
-      previous: toHex(appender.tip.chain),
+      previous: toHex(appender.lastAppended.chain),
       chain: toHex(chainOf(bytes)),
       epoch,
       records: records ?? [],

@@ -7,7 +7,7 @@ import type { Engine } from '../engine/engine.js';
 import { readEntry } from '../journal/journal-entry.js';
 import { pacer } from '../base/pacer.js';
 import { Revision } from '../journal/revision.js';
-import type { Turns } from '../engine/commit-queue.js';
+import type { CommitQueue } from '../engine/commit-queue.js';
 import { installBase, rootsOf } from './base.js';
 import { namedByEntry } from './named-records.js';
 import { OwnCommits } from './own-commits.js';
@@ -22,7 +22,7 @@ const MAX_TRIES = 3;
 export interface Host {
   readonly engine: Engine;
   readonly appender: Appender;
-  readonly turns: Turns;
+  readonly queue: CommitQueue;
 }
 
 /** Its calls must be made in a commit's turn. */
@@ -59,7 +59,7 @@ export class Follower {
     let goal: number | undefined;
     let isFresh = false;
     for (;;) {
-      const found = await shared.read((appender.tip?.sequence ?? -1) + 1, BATCH_ENTRIES);
+      const found = await shared.read((appender.lastAppended?.sequence ?? -1) + 1, BATCH_ENTRIES);
       if (found === undefined) throw this.emptied();
       const { state, entries } = found;
       if (!this.leadsTo(state, entries, isFresh)) {
@@ -70,30 +70,30 @@ export class Follower {
       }
       goal = Math.min(goal ?? state.head, state.head);
       await this.adopt(entries);
-      if (appender.tip.sequence >= goal) {
+      if (appender.lastAppended.sequence >= goal) {
         if (this.isRebuilding) await this.endRebuild();
         this.epoch = state.epoch;
         return;
       }
-      await host.turns.published;
+      await host.queue.published;
     }
   }
 
   private leadsTo(state: SharedState, [next]: readonly SharedEntry[], isFresh: boolean): boolean {
     const { appender, engine } = this.host;
-    const { tip } = appender;
-    if (tip === undefined || engine.journal.meta.history !== state.history) return false;
-    if (state.head <= tip.sequence) {
-      return state.head === tip.sequence && state.chain === toHex(tip.chain);
+    const { lastAppended } = appender;
+    if (lastAppended === undefined || engine.journal.meta.history !== state.history) return false;
+    if (state.head <= lastAppended.sequence) {
+      return state.head === lastAppended.sequence && state.chain === toHex(lastAppended.chain);
     }
-    if (tip.sequence + 1 < state.first) return false;
-    const entry = next?.sequence === tip.sequence + 1 ? readEntry(next.bytes) : undefined;
-    if (entry === undefined) throw this.unreadable(tip.sequence + 1);
+    if (lastAppended.sequence + 1 < state.first) return false;
+    const entry = next?.sequence === lastAppended.sequence + 1 ? readEntry(next.bytes) : undefined;
+    if (entry === undefined) throw this.unreadable(lastAppended.sequence + 1);
     // Rebuilding again would only end here again.
-    if (entry.previous !== tip.chain && isFresh) {
+    if (entry.previous !== lastAppended.chain && isFresh) {
       throw this.unreadable(entry.sequence);
     }
-    return entry.previous === tip.chain;
+    return entry.previous === lastAppended.chain;
   }
 
   private async adopt(entries: readonly SharedEntry[]): Promise<void> {
@@ -107,7 +107,7 @@ export class Follower {
     for (const { bytes } of entries) {
       if (pacer.isDue()) await pacer.pause();
       const revision = await appender.adopt(bytes);
-      if (!this.isRebuilding) host.turns.publish(revision);
+      if (!this.isRebuilding) host.queue.publish(revision);
     }
     if (this.isRebuilding) await engine.records.flush();
   }
@@ -118,9 +118,9 @@ export class Follower {
     this.epoch = undefined;
     const found = await this.shared.readBase();
     await this.exchange.download(rootsOf(found.base));
-    await this.host.turns.published;
-    // No fold may save a snapshot of the old history later.
-    await appender.foldAll();
+    await this.host.queue.published;
+    // No snapshot of the old history may be saved later.
+    await appender.snapshotAll();
     this.isRebuilding = true;
     this.rebuilds++;
     this.own.clear();
@@ -131,14 +131,16 @@ export class Follower {
   /** Observers get one change, which is no single commit's. */
   private async endRebuild(): Promise<void> {
     const { host } = this;
-    const { tip } = host.appender;
-    if (host.engine.head === undefined) host.turns.publish(tip);
+    const { lastAppended } = host.appender;
+    if (host.engine.head === undefined) host.queue.publish(lastAppended);
     else {
       const options = serializeOptions({ message: 'Rebuild the replica' });
-      const header = { ...host.engine.journal.entryAt(tip.sequence), options, moves: [] };
-      host.turns.publish(new Revision(header, tip.chain, tip.stored, tip.mounts, true));
+      const header = { ...host.engine.journal.entryAt(lastAppended.sequence), options, moves: [] };
+      host.queue.publish(
+        new Revision(header, lastAppended.chain, lastAppended.stored, lastAppended.mounts, true),
+      );
     }
-    await host.turns.published;
+    await host.queue.published;
     this.isRebuilding = false;
   }
 

@@ -9,7 +9,7 @@ import type { Host } from './follower.js';
  * False if there is no shared history, and this member may not start one.
  */
 export async function joinCluster(
-  { engine, turns }: Host,
+  { engine, queue }: Host,
   resume: () => Promise<boolean>,
   seed: () => Engine,
 ): Promise<boolean> {
@@ -25,7 +25,7 @@ export async function joinCluster(
     return true;
   } catch (error) {
     replication.stop();
-    await turns.ended;
+    await queue.ended;
     await engine.writes.flush().catch(() => undefined);
     throw error;
   }

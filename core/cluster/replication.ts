@@ -81,7 +81,7 @@ export class Replication {
     return this.turn(() => this.follower.catchUp());
   }
 
-  /** `prepare` makes the change for the tip, and is called again if another member got ahead. */
+  /** `prepare` makes the change for the last revision, and is called again if another member got ahead. */
   commit(prepare: () => Promise<Prepared>): Promise<Revision> {
     // Opening confirms the mounts in a commit, which must not need the shared storage.
     let onlyConfirms = false;
@@ -90,11 +90,12 @@ export class Replication {
         if (this.announced !== Infinity) await this.heedAnnouncements();
         return await this.committer.commit(async () => {
           const { change, isNothing } = await prepare();
-          onlyConfirms = isNothing && change.shown === undefined;
+          onlyConfirms = isNothing && change.composedRoot === undefined;
           return isNothing ? undefined : change;
         });
       } catch (error) {
-        if (hasCode(error, 'STORE_UNAVAILABLE') && onlyConfirms) return this.host.appender.tip;
+        if (hasCode(error, 'STORE_UNAVAILABLE') && onlyConfirms)
+          return this.host.appender.lastAppended;
         throw error;
       }
     });
@@ -112,15 +113,15 @@ export class Replication {
 
   /** What the shared storage has taken is saved, even if the replica then fails. */
   private turn<T>(work: () => Promise<T>): Promise<T> {
-    const { engine, turns } = this.host;
-    return turns.takeToHead(() => {
+    const { engine, queue } = this.host;
+    return queue.takeToHead(() => {
       if (engine.writes.failure) throw engine.writes.failure;
       return work();
     }, true);
   }
 
   private async heedAnnouncements(): Promise<void> {
-    const isBehind = this.announced > this.host.appender.tip.sequence;
+    const isBehind = this.announced > this.host.appender.lastAppended.sequence;
     this.announced = -1;
     if (!isBehind || this.isStopped) return;
     await this.follower.catchUp();
@@ -129,7 +130,7 @@ export class Replication {
 
   /** Any number of calls share one waiting turn. Never rejects. */
   private wake(sequence = Infinity): Promise<void> | undefined {
-    if (this.isStopped || sequence <= this.host.appender.tip.sequence) return undefined;
+    if (this.isStopped || sequence <= this.host.appender.lastAppended.sequence) return undefined;
     this.announced = Math.max(this.announced, sequence);
     return (this.waking ??= this.turn(() => {
       this.waking = undefined;

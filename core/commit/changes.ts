@@ -20,14 +20,18 @@ export interface PropertyChange {
   readonly after?: PropertyState;
 }
 
-export type Change = NodeChange | PropertyChange;
+export type TreeChange = NodeChange | PropertyChange;
 
 /** Parents come first. An added subtree reports all its items, a removed one only its top. */
-export function changesBetween(before: NodeState, after: NodeState, path = '/'): Iterable<Change> {
+export function changesBetween(
+  before: NodeState,
+  after: NodeState,
+  path = '/',
+): Iterable<TreeChange> {
   return { [Symbol.iterator]: () => walk(toNode(before), toNode(after), path) };
 }
 
-function* walk(before: Node, after: Node, path: string): Generator<Change> {
+function* walk(before: Node, after: Node, path: string): Generator<TreeChange> {
   if (knownEqual(before, after)) return;
   if (!after.exists()) return yield { type: 'nodeRemoved', path, state: before };
   if (!before.exists()) yield { type: 'nodeAdded', path, state: after };

@@ -1,4 +1,4 @@
-/** Adds commits to the end of the journal, and folds its tail into records now and then. */
+/** Adds commits to the end of the journal, and now and then saves a snapshot of the tree. */
 import type { Move } from '../contracts/commit-info.js';
 import type { IndexDefinition } from '../journal/index-tree.js';
 import { StoreError } from '../base/errors.js';
@@ -17,7 +17,7 @@ import { Revision } from '../journal/revision.js';
 import type { Root } from '../journal/root.js';
 import type { WriteQueue } from '../journal/write-queue.js';
 
-export interface Change {
+export interface CommitProposal {
   readonly delta: Delta;
   /** From `serializeOptions`. */
   readonly options: string;
@@ -27,44 +27,44 @@ export interface Change {
   readonly mounts?: string;
   /** Given to change them: all that the store is to have. */
   readonly indexes?: readonly IndexDefinition[];
-  /** The tip with its mounts, whose unique values the change must not repeat. */
-  readonly shown?: Root;
+  /** The last revision with its mounts, whose unique values the change must not repeat. */
+  readonly composedRoot?: Root;
 }
 
 /** A change with its indexes, and whether appending it would save nothing. */
 export interface Prepared {
-  readonly change: Change;
+  readonly change: CommitProposal;
   readonly isNothing: boolean;
 }
 
-/** An entry that is ready to follow the tip. */
+/** An entry that is ready to follow the last revision. */
 type Draft = { readonly header: EntryHeader; readonly bytes: Buffer } & (
   { readonly delta: Delta } | { readonly key: string; readonly height: number }
 );
 
 /** A commit with a longer delta is saved as records at once. */
 const MAX_DELTA_BYTES = 32 * 1024;
-/** The tail is folded at either figure. At `MAX_TAILS` times that, commits wait for the fold. */
+/** A snapshot is due at either figure. At `MAX_TAILS` times that, commits wait for it. */
 const TAIL_COMMITS = 1000;
 const TAIL_BYTES = 1024 * 1024;
 const MAX_TAILS = 2;
-/** Folded nodes stay in memory for this many tails, since the next commits need many of them. */
+/** Saved nodes stay in memory for this many tails, since the next commits need many of them. */
 const HELD_TAILS = 8;
 
 /** It only stages writes. Calls to `append` must not overlap. */
 export class Appender {
   /** The newest revision, durable or not. */
-  tip!: Revision;
+  lastAppended!: Revision;
   /** What opening would replay. */
   private tailCommits = 0;
   private tailBytes = 0;
-  private folding: Promise<void> | undefined = undefined;
-  /** How much of the tip is folded and still in memory. */
+  private writingSnapshot: Promise<void> | undefined = undefined;
+  /** How much of the last revision is saved and still in memory. */
   private heldTails = 0;
   /** Counts the commits that were saved as records at once. */
   private rootsSaved = 0;
-  /** The deltas since the revision being folded, if the tip is to be built again on its records. */
-  private sinceFold: Delta[] | undefined = undefined;
+  /** The deltas since the snapshot under way, if the tree is to be built again on its records. */
+  private sinceSnapshot: Delta[] | undefined = undefined;
 
   constructor(
     private readonly journal: Journal,
@@ -72,15 +72,15 @@ export class Appender {
     private readonly writes: WriteQueue,
   ) {}
 
-  resume(tip: Revision, saved: number): void {
-    this.tip = tip;
-    this.tailCommits = tip.sequence - saved;
+  resume(lastAppended: Revision, saved: number): void {
+    this.lastAppended = lastAppended;
+    this.tailCommits = lastAppended.sequence - saved;
     this.tailBytes = this.heldTails = 0;
-    this.sinceFold = undefined;
+    this.sinceSnapshot = undefined;
   }
 
-  async whenNotFolding(): Promise<void> {
-    await this.folding?.catch(() => undefined);
+  async whenSnapshotEnds(): Promise<void> {
+    await this.writingSnapshot?.catch(() => undefined);
   }
 
   /** Stages a new store's first entry. */
@@ -97,28 +97,28 @@ export class Appender {
     this.accept(draftRoot(header, key, 0));
   }
 
-  async append(change: Change): Promise<Revision> {
+  async append(change: CommitProposal): Promise<Revision> {
     return this.accept(await this.draft(change));
   }
 
   /** Appends only if `decide` accepts the entry. Whatever can refuse the change comes before it. */
   async appendIf(
-    change: Change,
+    change: CommitProposal,
     decide: (entry: Buffer) => Promise<boolean>,
   ): Promise<Revision | undefined> {
     const draft = await this.draft(change);
-    const { tip } = this;
+    const { lastAppended } = this;
     const root = this.rootOf(draft);
     if (!(await decide(draft.bytes))) return undefined;
-    // A fold may have given the tip a tree that takes less memory.
-    return this.accept(draft, this.tip === tip ? root : undefined);
+    // A snapshot may have given the last revision a tree that takes less memory.
+    return this.accept(draft, this.lastAppended === lastAppended ? root : undefined);
   }
 
   /** Appends another member's entry, whose records must be stored or staged. */
   async adopt(bytes: Buffer): Promise<Revision> {
-    if (this.tailIsOver(MAX_TAILS)) await this.fold();
+    if (this.tailIsOver(MAX_TAILS)) await this.writeSnapshot();
     const header = readEntry(bytes)!;
-    if (header.previous !== this.tip.chain) {
+    if (header.previous !== this.lastAppended.chain) {
       const message = `Journal entry ${header.sequence} does not follow the one before. Restore the store from a backup.`;
       throw new StoreError('CORRUPT', message);
     }
@@ -130,30 +130,35 @@ export class Appender {
   }
 
   /** Leaves no tail, if no commit comes meanwhile. */
-  async foldAll(): Promise<void> {
-    while (this.folding || this.tailCommits > 0) await this.fold();
+  async snapshotAll(): Promise<void> {
+    while (this.writingSnapshot || this.tailCommits > 0) await this.writeSnapshot();
   }
 
-  private fold(): Promise<void> {
-    return (this.folding ??= this.foldTip().finally(() => (this.folding = undefined)));
+  private writeSnapshot(): Promise<void> {
+    return (this.writingSnapshot ??= this.saveAsRecords().finally(
+      () => (this.writingSnapshot = undefined),
+    ));
   }
 
-  private async foldTip(): Promise<void> {
-    const { tip, tailCommits, tailBytes, records, rootsSaved } = this;
+  private async saveAsRecords(): Promise<void> {
+    const { lastAppended, tailCommits, tailBytes, records, rootsSaved } = this;
     this.heldTails += Math.max(tailCommits / TAIL_COMMITS, tailBytes / TAIL_BYTES);
-    if (this.heldTails >= HELD_TAILS) this.sinceFold = [];
-    const key = await records.save(tip.stored);
-    this.writes.stage(snapshotOf(tip, key));
+    if (this.heldTails >= HELD_TAILS) this.sinceSnapshot = [];
+    const key = await records.save(lastAppended.stored);
+    this.writes.stage(snapshotOf(lastAppended, key));
     // A later revision that was saved meanwhile has left no tail.
     if (this.rootsSaved === rootsSaved) {
       this.tailCommits -= tailCommits;
       this.tailBytes -= tailBytes;
     }
-    if (this.sinceFold !== undefined) {
+    if (this.sinceSnapshot !== undefined) {
       // The changed nodes leave memory: the tree is read from its records again.
-      const root = this.sinceFold.reduce(applyDelta, records.root(key, tip.stored.height));
-      this.tip = this.tip.withStored(root);
-      this.sinceFold = undefined;
+      const root = this.sinceSnapshot.reduce(
+        applyDelta,
+        records.root(key, lastAppended.stored.height),
+      );
+      this.lastAppended = this.lastAppended.withStored(root);
+      this.sinceSnapshot = undefined;
       this.heldTails = 0;
     }
     await records.flush();
@@ -164,13 +169,13 @@ export class Appender {
   }
 
   /** Stages the records of the change, and leaves the journal as it is. */
-  private async draft({ delta, options, date, moves, mounts }: Change): Promise<Draft> {
-    if (this.tailIsOver(MAX_TAILS)) await this.fold();
+  private async draft({ delta, options, date, moves, mounts }: CommitProposal): Promise<Draft> {
+    if (this.tailIsOver(MAX_TAILS)) await this.writeSnapshot();
     const { records } = this;
     const copies = new CopyIn(records).addDelta(delta);
     if (copies.isNeeded) await copies.run();
 
-    const { sequence, chain } = this.tip;
+    const { sequence, chain } = this.lastAppended;
     const header = { sequence: sequence + 1, previous: chain, date, options, moves, mounts };
     const bytes = await records.encode((encoder) => {
       startEntry(encoder, header, false);
@@ -178,7 +183,7 @@ export class Appender {
       return fits ? finishEntry(encoder) : undefined;
     });
     if (bytes === undefined) {
-      const root = applyDelta(this.tip.stored, delta);
+      const root = applyDelta(this.lastAppended.stored, delta);
       return draftRoot(header, await records.save(root), root.height);
     }
     // Read back, added nodes and binaries belong to this store and take little memory.
@@ -187,28 +192,28 @@ export class Appender {
   }
 
   private rootOf(draft: Draft): Node {
-    if ('delta' in draft) return applyDelta(this.tip.stored, draft.delta);
+    if ('delta' in draft) return applyDelta(this.lastAppended.stored, draft.delta);
     return this.records.root(draft.key, draft.height);
   }
 
   private accept(draft: Draft, root = this.rootOf(draft), isExternal = false): Revision {
     const { header, bytes } = draft;
     this.writes.stage({ key: sequenceKey(JOURNAL, header.sequence), value: bytes });
-    const mounts = header.mounts ?? this.tip.mounts;
-    this.tip = new Revision(header, chainOf(bytes), root, mounts, isExternal);
+    const mounts = header.mounts ?? this.lastAppended.mounts;
+    this.lastAppended = new Revision(header, chainOf(bytes), root, mounts, isExternal);
     if ('delta' in draft) {
-      this.sinceFold?.push(draft.delta);
+      this.sinceSnapshot?.push(draft.delta);
       this.tailCommits++;
       this.tailBytes += bytes.length;
       // A failure is the write queue's, and the next commit reports it.
-      if (this.tailIsOver(1)) this.fold().catch(() => undefined);
+      if (this.tailIsOver(1)) this.writeSnapshot().catch(() => undefined);
     } else {
-      this.writes.stage(snapshotOf(this.tip, draft.key));
-      this.sinceFold = undefined;
+      this.writes.stage(snapshotOf(this.lastAppended, draft.key));
+      this.sinceSnapshot = undefined;
       this.tailCommits = this.tailBytes = this.heldTails = 0;
       this.rootsSaved++;
     }
-    return this.tip;
+    return this.lastAppended;
   }
 }
 

@@ -6,7 +6,7 @@ import type { Revision } from '../journal/revision.js';
 
 const ignore = (): undefined => undefined;
 
-export class Turns {
+export class CommitQueue {
   /** Resolves when the turns asked for so far have ended. */
   ended: Promise<unknown> = Promise.resolve();
   /** Settles when the newest revision is the head. */

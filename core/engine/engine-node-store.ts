@@ -14,7 +14,7 @@ import { toNode } from '../tree/node.js';
 import { nodeAt } from '../paths/path.js';
 import type { Blob } from '../contracts/property-state.js';
 import type { Scope, Workspace } from '../tree/workspace.js';
-import type { Change } from './appender.js';
+import type { CommitProposal } from './appender.js';
 import type { DataStore } from '../contracts/data-store.js';
 import type { Engine } from './engine.js';
 import { checkGuard, replayOnto } from '../commit/guarded-delta.js';
@@ -52,7 +52,7 @@ export class EngineNodeStore implements NodeStore {
 
   async getRootAt(revision: string): Promise<RootState> {
     const found = await this.engine.revision(revision);
-    return found === this.engine.head ? this.rootOf(found) : this.show(found);
+    return found === this.engine.head ? this.rootOf(found) : this.compose(found);
   }
 
   async *history(): AsyncIterable<HistoryEntry> {
@@ -71,12 +71,19 @@ export class EngineNodeStore implements NodeStore {
     const moves = workspace.moves();
     workspace.merging = true;
     try {
-      const revision = await this.engine.commit((tip) => {
-        const before = this.rootOf(tip);
+      const revision = await this.engine.commit((lastAppended) => {
+        const before = this.rootOf(lastAppended);
         const isCurrent = before.revision === base.revision && before.scope === base.scope;
         if (before.scope !== base.scope) checkGuard(ours, before.scope.guard);
         const delta = isCurrent ? ours : rebaseDelta(ours, before.content, agreeOnDeletes);
-        return propose(this.engine, before, delta, this.hooksAt(tip, hooks), options, moves);
+        return propose(
+          this.engine,
+          before,
+          delta,
+          this.hooksAt(lastAppended, hooks),
+          options,
+          moves,
+        );
       });
       const root = this.rootOf(revision);
       workspace.reset(root, root.scope);
@@ -91,8 +98,8 @@ export class EngineNodeStore implements NodeStore {
       throw new StoreError('INVALID_ARGUMENT', 'Give update a function that edits a builder.');
     }
     const options = serializeOptions(info);
-    const revision = await this.engine.commit(async (tip) => {
-      const before = this.rootOf(tip);
+    const revision = await this.engine.commit(async (lastAppended) => {
+      const before = this.rootOf(lastAppended);
       const builder = before.builder() as Builder;
       await this.engine.callbacks.run(() => edit(builder));
       const { workspace } = builder;
@@ -103,7 +110,7 @@ export class EngineNodeStore implements NodeStore {
           ? workspace.root.delta()
           : deltaBetween(before.content, workspace.root.freeze());
       if (workspace.base !== before) checkGuard(delta, before.scope.guard);
-      const hooks = this.hooksAt(tip, this.hooks);
+      const hooks = this.hooksAt(lastAppended, this.hooks);
       return propose(this.engine, before, delta, hooks, options, workspace.moves());
     });
     return this.rootOf(revision);
@@ -200,13 +207,13 @@ export class EngineNodeStore implements NodeStore {
     message: string,
     edit: (definitions: IndexDefinition[]) => IndexDefinition[],
   ): Promise<Root> {
-    const revision = await this.engine.commit((tip) => ({
+    const revision = await this.engine.commit((lastAppended) => ({
       delta: NO_CHANGE,
       options: serializeOptions({ message }),
       date: Date.now(),
       moves: [],
-      indexes: edit(definitionsOf(tip.indexes)),
-      shown: this.rootOf(tip),
+      indexes: edit(definitionsOf(lastAppended.indexes)),
+      composedRoot: this.rootOf(lastAppended),
     }));
     return this.rootOf(revision);
   }
@@ -220,40 +227,42 @@ export class EngineNodeStore implements NodeStore {
    * @internal With the mounts that the revision recorded, whatever is mounted now. A release that
    * is gone fails only those who read it.
    */
-  async showRecorded(revision: Revision): Promise<RootState> {
-    return this.show(revision);
+  async composeRecorded(revision: Revision): Promise<RootState> {
+    return this.compose(revision);
   }
 
   /** @internal Keeps the releases that a revision shows open, until the result is called. */
   holdMounts?(revision: Revision): () => void;
 
-  /** @internal The last hook of a commit on `tip`. */
-  protected validatorAt?(tip: Revision): CommitHook | undefined;
+  /** @internal The last hook of a commit on `lastAppended`. */
+  protected validatorAt?(lastAppended: Revision): CommitHook | undefined;
 
   /** @internal Runs the hooks on a builder's edits. Call it in the turn of the builder's base. */
   protected proposeEdits(
     builder: NodeBuilder,
     validator: CommitHook | undefined,
     info: CommitOptions,
-  ): Promise<Change> {
+  ): Promise<CommitProposal> {
     const { base, root } = this.workspaceOf(builder);
     const hooks = validator ? [...this.hooks, validator] : this.hooks;
     return propose(this.engine, base as Root, root.delta(), hooks, serializeOptions(info), []);
   }
 
   /** @internal A composite uses it only for the head and the revisions on their way to it. */
-  protected show({ root, id, indexes }: Revision): Root {
+  protected compose({ root, id, indexes }: Revision): Root {
     return new Root(root, this.scope, id, indexes);
   }
 
-  private hooksAt(tip: Revision, hooks: readonly CommitHook[]): readonly CommitHook[] {
-    const validator = this.validatorAt?.(tip);
+  private hooksAt(lastAppended: Revision, hooks: readonly CommitHook[]): readonly CommitHook[] {
+    const validator = this.validatorAt?.(lastAppended);
     return validator ? [...hooks, validator] : hooks;
   }
 
   private rootOf(revision: Revision): Root {
-    const { shown } = revision;
-    return shown?.scope.store === this ? shown : (revision.shown = this.show(revision));
+    const { composedRoot } = revision;
+    return composedRoot?.scope.store === this
+      ? composedRoot
+      : (revision.composedRoot = this.compose(revision));
   }
 
   private workspaceOf(builder: NodeBuilder): Workspace {
@@ -277,7 +286,7 @@ async function propose(
   hooks: readonly CommitHook[],
   options: string,
   moves: readonly Move[],
-): Promise<Change> {
+): Promise<CommitProposal> {
   const date = Date.now();
   if (hooks.length > 0) {
     const info = createCommitInfo(options, date, moves, false);
@@ -304,5 +313,5 @@ async function propose(
     }
   }
   refuseMarkers(delta);
-  return { delta, options, date, moves, shown: before };
+  return { delta, options, date, moves, composedRoot: before };
 }

@@ -4,7 +4,7 @@ import { serializeOptions } from '../contracts/commit-info.js';
 import { concernsIndexes, withIndexes } from '../indexes/index-update.js';
 import { StoreError } from '../base/errors.js';
 import { isEmpty, NO_CHANGE } from '../tree/delta.js';
-import { Appender, type Change, type Prepared } from './appender.js';
+import { Appender, type CommitProposal, type Prepared } from './appender.js';
 import { Callbacks } from './callbacks.js';
 import { Checkpoints } from './checkpoints.js';
 import { Cursors } from './cursors.js';
@@ -24,7 +24,7 @@ import { joinCluster } from '../cluster/join.js';
 import { Replication, type ReplicationOptions } from '../cluster/replication.js';
 import type { SharedStorage } from '../contracts/shared-storage.js';
 import type { Storage } from '../contracts/storage.js';
-import { Turns } from './commit-queue.js';
+import { CommitQueue } from './commit-queue.js';
 import { WriteQueue } from '../journal/write-queue.js';
 
 const DEFAULT_CACHE_BYTES = 256 * 1024 * 1024;
@@ -38,7 +38,7 @@ export interface EngineOptions extends StoreOptions, ReplicationOptions {
   readonly readOnlyReason?: string;
 }
 
-type Propose = (tip: Revision) => Change | Promise<Change>;
+type Propose = (lastAppended: Revision) => CommitProposal | Promise<CommitProposal>;
 
 /** Neither method may throw. */
 export interface EngineListener {
@@ -62,7 +62,7 @@ export class Engine {
   readonly shared: SharedStorage | undefined;
   readonly replication: Replication | undefined;
   private readonly appender: Appender;
-  private readonly turns: Turns;
+  private readonly queue: CommitQueue;
   private readonly recovery: Recovery;
   private closing: Promise<void> | undefined = undefined;
   private refusesWrites = false;
@@ -76,7 +76,7 @@ export class Engine {
     this.records = new Records(storage, this.writes, blobs, cacheBytes);
     this.journal = new Journal(storage, this.records);
     this.appender = new Appender(this.journal, this.records, this.writes);
-    this.turns = new Turns(this.callbacks, this.records, (revision) => {
+    this.queue = new CommitQueue(this.callbacks, this.records, (revision) => {
       this.head = revision;
       for (const listener of this.listeners) listener.committed(revision);
     });
@@ -113,7 +113,7 @@ export class Engine {
     engine.setMeta({ history, first: 0, floor: 0 });
     engine.journal.lastExternal = -1;
     engine.appender.begin(serializeOptions({ message: 'Create the store', info: { history } }));
-    engine.head = engine.appender.tip;
+    engine.head = engine.appender.lastAppended;
     void engine.records.flush();
     return engine;
   }
@@ -126,13 +126,13 @@ export class Engine {
     if (this.recovery.isDue) await this.recovery.attemptSoon();
     this.checkWritable();
     if (this.replication) return await this.replication.commit(() => this.prepare(propose));
-    return await this.turns.takeToHead(async () => {
+    return await this.queue.takeToHead(async () => {
       if (pacer.isDue()) await pacer.pause();
       if (this.writes.failure) throw this.writes.failure;
       const { change, isNothing } = await this.prepare(propose);
-      if (isNothing) return this.appender.tip;
+      if (isNothing) return this.appender.lastAppended;
       const revision = await this.appender.append(change);
-      this.turns.publish(revision);
+      this.queue.publish(revision);
       return revision;
     });
   }
@@ -152,18 +152,18 @@ export class Engine {
     await this.replication.catchUp();
   }
 
-  /** Runs `work` in a turn of its own, with the head at the tip and no builder being spilled. */
+  /** Runs `work` in a turn of its own, with the head at the last revision and no builder being spilled. */
   async betweenCommits<T>(work: () => Promise<T>): Promise<T> {
     this.checkWritable();
-    return this.turns.take(async () => {
-      await this.turns.published;
+    return this.queue.take(async () => {
+      await this.queue.published;
       return this.records.barrier.exclusively(work);
     });
   }
 
-  /** Gives the tip a snapshot. Call it between commits. */
-  foldAll(): Promise<void> {
-    return this.appender.foldAll();
+  /** Gives the last revision a snapshot. Call it between commits. */
+  snapshotAll(): Promise<void> {
+    return this.appender.snapshotAll();
   }
 
   /** Readers obey it at once. Resolves once it would survive a power cut. */
@@ -184,15 +184,21 @@ export class Engine {
   async fork(origin?: string): Promise<void> {
     await this.checkpoints.release();
     await this.cursors.remove();
-    await this.commit(async (tip) => {
-      await this.appender.foldAll();
+    await this.commit(async (lastAppended) => {
+      await this.appender.snapshotAll();
       const history = randomUUID();
-      this.setMeta({ history, first: tip.sequence + 1, floor: tip.sequence });
+      this.setMeta({ history, first: lastAppended.sequence + 1, floor: lastAppended.sequence });
       const options = serializeOptions({
-        message: `Fork from ${origin ?? tip.id}`,
+        message: `Fork from ${origin ?? lastAppended.id}`,
         info: { history },
       });
-      return { delta: NO_CHANGE, options, date: Date.now(), moves: [], mounts: tip.mounts };
+      return {
+        delta: NO_CHANGE,
+        options,
+        date: Date.now(),
+        moves: [],
+        mounts: lastAppended.mounts,
+      };
     });
   }
 
@@ -265,16 +271,17 @@ export class Engine {
     return true;
   }
 
-  /** The change for the tip, with its indexes. Call it in a turn. */
+  /** The change for the last revision, with its indexes. Call it in a turn. */
   private async prepare(propose: Propose): Promise<Prepared> {
-    let change = await propose(this.appender.tip);
-    const { tip } = this.appender;
-    if (concernsIndexes(tip, change)) change = await withIndexes(tip, change, this.records);
+    let change = await propose(this.appender.lastAppended);
+    const { lastAppended } = this.appender;
+    if (concernsIndexes(lastAppended, change))
+      change = await withIndexes(lastAppended, change, this.records);
     return { change, isNothing: isEmpty(change.delta) && change.mounts === undefined };
   }
 
   private asHost(): Host {
-    return { engine: this, appender: this.appender, turns: this.turns };
+    return { engine: this, appender: this.appender, queue: this.queue };
   }
 
   private setMeta(meta: Meta): void {
@@ -289,11 +296,11 @@ export class Engine {
     this.refusesWrites = true;
     this.recovery.stop();
     this.replication?.stop();
-    await this.turns.ended;
+    await this.queue.ended;
     // Every acknowledged commit is in the journal, so a failure here loses nothing.
     if ((!this.readOnly || this.shared) && !this.writes.failure)
-      await this.appender.foldAll().catch(() => undefined);
-    await Promise.allSettled([this.records.flush(), this.turns.published]);
+      await this.appender.snapshotAll().catch(() => undefined);
+    await Promise.allSettled([this.records.flush(), this.queue.published]);
     for (const listener of this.listeners) listener.closed();
     this.listeners.clear();
     this.isClosed = true;

@@ -44,7 +44,7 @@ export class Recovery {
   /** Resolves once an attempt that began after the call has ended. Callers share attempts. */
   async attemptSoon(): Promise<void> {
     const { attempts } = this;
-    await this.host.turns.take(async () => {
+    await this.host.queue.take(async () => {
       if (this.attempts === attempts) await this.attempt();
     });
   }
@@ -73,10 +73,10 @@ export class Recovery {
   }
 
   private async undo(): Promise<void> {
-    const { engine, appender, turns } = this.host;
+    const { engine, appender, queue } = this.host;
     const { journal, records, writes } = engine;
-    await appender.whenNotFolding();
-    await Promise.allSettled([records.flush(), turns.published]);
+    await appender.whenSnapshotEnds();
+    await Promise.allSettled([records.flush(), queue.published]);
     // A replica's head is then of another history, and any state of its journal will do.
     const isRebuilding = engine.replication?.follower.isRebuilding;
     const commits = isRebuilding ? [] : this.unpublishedCommits();
@@ -85,19 +85,23 @@ export class Recovery {
     await engine.storage.write([probe, ...commits, ...this.acknowledgedValues()], true);
 
     records.forgetUnwritten();
-    // The nodes in memory may remember records that were never written, so the tip is read anew.
+    // The nodes in memory may remember records that were never written, so the last revision is read anew.
     const { lastExternal } = journal;
     const { head, saved } = await journal.recover();
     journal.lastExternal = lastExternal;
     appender.resume(isRebuilding ? head : engine.head.withStored(head.stored), saved);
-    turns.published = Promise.resolve();
+    queue.published = Promise.resolve();
     writes.resume();
   }
 
   private unpublishedCommits(): StorageWrite[] {
     const { engine, appender } = this.host;
     const deletions = [];
-    for (let sequence = appender.tip.sequence; sequence > engine.head.sequence; sequence--) {
+    for (
+      let sequence = appender.lastAppended.sequence;
+      sequence > engine.head.sequence;
+      sequence--
+    ) {
       for (const kind of [JOURNAL, SNAPSHOT]) deletions.push({ key: sequenceKey(kind, sequence) });
     }
     return deletions;

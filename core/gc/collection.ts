@@ -89,8 +89,8 @@ export class Collection {
     if (this.dryRun) await engine.whenStored();
     else {
       await engine.betweenCommits(async () => {
-        // Every record that the tip's nodes remember is then in a snapshot.
-        await engine.foldAll();
+        // Every record that the last revision's nodes remember is then in a snapshot.
+        await engine.snapshotAll();
         barrier.isRaised = true;
         barrier.written = [];
         await engine.records.flush();

@@ -74,7 +74,7 @@ export class Sweeper {
   private async deleteUnmarked(batch: ReadonlyMap<string, number>): Promise<number> {
     const { writes, records } = this.engine;
     const { barrier } = records;
-    // A fold runs outside the commits' turns, and may have staged one of these just now.
+    // A snapshot is saved outside the commits' turns, and may have staged one of these just now.
     const written = new Set(barrier.written);
     let deleted = 0;
     for (const [key, bytes] of batch) {

@@ -1,5 +1,5 @@
 /** The last step of every commit: adds to its delta what keeps the store's indexes true. */
-import type { Change } from '../engine/appender.js';
+import type { CommitProposal } from '../engine/appender.js';
 import { pacer } from '../base/pacer.js';
 import type { Records } from '../journal/records.js';
 import type { Revision } from '../journal/revision.js';
@@ -19,32 +19,39 @@ import { Uniqueness } from './uniqueness.js';
 /** The walk looks at the clock once in this many nodes. */
 const PACE_NODES = 64;
 
-export function concernsIndexes(tip: Revision, { indexes, shown }: Change): boolean {
-  return (tip.indexes ?? indexes ?? shown?.scope.uniqueInMounts) !== undefined;
+export function concernsIndexes(
+  lastAppended: Revision,
+  { indexes, composedRoot }: CommitProposal,
+): boolean {
+  return (lastAppended.indexes ?? indexes ?? composedRoot?.scope.uniqueInMounts) !== undefined;
 }
 
 /** @throws DUPLICATE_VALUE */
 export async function withIndexes(
-  tip: Revision,
-  change: Change,
+  lastAppended: Revision,
+  change: CommitProposal,
   records: Records,
-): Promise<Change> {
-  const { delta, shown, indexes: definitions = definitionsOf(tip.indexes) } = change;
+): Promise<CommitProposal> {
+  const {
+    delta,
+    composedRoot,
+    indexes: definitions = definitionsOf(lastAppended.indexes),
+  } = change;
   const kept: IndexUpdate[] = [];
   const fresh: IndexUpdate[] = [];
   for (const { property, unique } of definitions) {
-    const index = tip.indexes?.getChildNode(property);
+    const index = lastAppended.indexes?.getChildNode(property);
     if (index?.exists() && isUnique(index) === unique) {
-      kept.push(new IndexUpdate(property, index, records, shown));
+      kept.push(new IndexUpdate(property, index, records, composedRoot));
       continue;
     }
-    if (unique) await (await Uniqueness.of(property, true, shown)).checkBetweenMounts();
-    fresh.push(new IndexUpdate(property, emptyIndex(unique), records, shown));
+    if (unique) await (await Uniqueness.of(property, true, composedRoot)).checkBetweenMounts();
+    fresh.push(new IndexUpdate(property, emptyIndex(unique), records, composedRoot));
   }
   const checks: EntryListener[] = [];
-  for (const property of shown?.scope.uniqueInMounts ?? []) {
+  for (const property of composedRoot?.scope.uniqueInMounts ?? []) {
     if (definitions.some((own) => own.property === property && own.unique)) continue;
-    const uniqueness = await Uniqueness.of(property, false, shown);
+    const uniqueness = await Uniqueness.of(property, false, composedRoot);
     checks.push({
       property,
       add: (key, path) => uniqueness.checkMounts({ key, path }),
@@ -52,15 +59,15 @@ export async function withIndexes(
     });
   }
 
-  const after = applyDelta(tip.root, delta);
-  await collect(kept, checks, tip.root, after);
+  const after = applyDelta(lastAppended.root, delta);
+  await collect(kept, checks, lastAppended.root, after);
   await collect(fresh, [], MISSING_NODE, after);
   const children = [];
   for (const update of [...kept, ...fresh]) {
     children.push({ name: update.property, after: await update.apply() });
   }
   const indexes = new Node([], editChildren(EMPTY_PAGE, sortNamed(children)));
-  return { ...change, delta: including(delta, tip.indexes, indexes) };
+  return { ...change, delta: including(delta, lastAppended.indexes, indexes) };
 }
 
 async function collect(
@@ -97,7 +104,7 @@ class IndexUpdate implements EntryListener {
     readonly property: string,
     private readonly index: Node,
     private readonly records: Records,
-    private readonly shown: Root | undefined,
+    private readonly composedRoot: Root | undefined,
   ) {
     this.added = new NameSorter(records);
     this.removed = new NameSorter(records);
@@ -128,7 +135,7 @@ class IndexUpdate implements EntryListener {
   }
 
   private async check(index: Node, names: readonly string[]): Promise<void> {
-    const uniqueness = await Uniqueness.of(this.property, true, this.shown);
+    const uniqueness = await Uniqueness.of(this.property, true, this.composedRoot);
     for (const entry of names.map(parseEntry)) {
       uniqueness.checkOwn(index, entry);
       uniqueness.checkMounts(entry);

@@ -17,19 +17,19 @@ const traversed = new WeakMap<IndexedStore, Map<string, Map<string, string>>>();
 export class Uniqueness {
   private constructor(
     private readonly property: string,
-    private readonly shown: Root | undefined,
+    private readonly composedRoot: Root | undefined,
     private readonly mounts: readonly { readonly mount: string; readonly values: MountValues }[],
   ) {}
 
   /** Against every mount if the own index is `unique`, and else against those whose index is. */
-  static async of(property: string, unique: boolean, shown?: Root): Promise<Uniqueness> {
+  static async of(property: string, unique: boolean, composedRoot?: Root): Promise<Uniqueness> {
     const mounts = [];
-    for (const store of shown?.scope.mounted ?? []) {
-      const { mount, index } = lookupIn(shown!.scope, store, property);
+    for (const store of composedRoot?.scope.mounted ?? []) {
+      const { mount, index } = lookupIn(composedRoot!.scope, store, property);
       if (!unique && !index?.unique) continue;
-      mounts.push({ mount, values: index ?? (await traverse(shown!, store, property)) });
+      mounts.push({ mount, values: index ?? (await traverse(composedRoot!, store, property)) });
     }
-    return new Uniqueness(property, shown, mounts);
+    return new Uniqueness(property, composedRoot, mounts);
   }
 
   /** Own content that a mount hides counts too, since removing the mount would reveal it. */
@@ -67,7 +67,7 @@ export class Uniqueness {
   }
 
   private ownerOf(path: string): string {
-    return ownerOf(this.shown?.scope.ownership, path);
+    return ownerOf(this.composedRoot?.scope.ownership, path);
   }
 
   private own(path: string): string {
@@ -91,16 +91,20 @@ function inMount(path: string, mount: string): string {
   return `${path} in mount ${quote(mount)}`;
 }
 
-async function traverse(shown: Root, store: IndexedStore, property: string): Promise<MountValues> {
+async function traverse(
+  composedRoot: Root,
+  store: IndexedStore,
+  property: string,
+): Promise<MountValues> {
   if (!traversed.has(store)) traversed.set(store, new Map());
   const known = traversed.get(store)!;
   const paths = known.get(property) ?? new Map<string, string>();
   if (!known.has(property)) {
-    const { owns } = lookupIn(shown.scope, store, property);
+    const { owns } = lookupIn(composedRoot.scope, store, property);
     const add = (key: string, path: string): void => void (owns(path) && paths.set(key, path));
     for (const top of store.paths.filter((path) => !path.includes('/:'))) {
       const editor = new IndexEditor([{ property, add, remove: () => {} }], top);
-      for (const _ of editInSteps(editor, MISSING_NODE, nodeAt<Node>(shown, top))) {
+      for (const _ of editInSteps(editor, MISSING_NODE, nodeAt<Node>(composedRoot, top))) {
         if (pacer.isDue()) await pacer.pause();
       }
     }

@@ -22,7 +22,7 @@ export interface EntryHeader {
   readonly mounts: string | undefined;
 }
 
-export interface Entry extends EntryHeader {
+export interface JournalEntry extends EntryHeader {
   readonly chain: string;
   /** Whether the body is the new root's height and key, and not a delta. */
   readonly hasRoot: boolean;
@@ -55,7 +55,7 @@ export function chainOf(bytes: Buffer): string {
 }
 
 /** Undefined if the bytes do not match their hash. */
-export function readEntry(bytes: Buffer): Entry | undefined {
+export function readEntry(bytes: Buffer): JournalEntry | undefined {
   const chain = chainOf(bytes);
   if (keyOf(bytes.subarray(CHAIN_BYTES)).slice(0, CHAIN_BYTES) !== chain) return undefined;
   const body = new Reader(bytes.toString('latin1'), CHAIN_BYTES);

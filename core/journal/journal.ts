@@ -6,7 +6,7 @@ import { applyDelta, type Delta } from '../tree/delta.js';
 import type { Node } from '../tree/node.js';
 import { Ref } from '../tree/ref.js';
 import { readDelta } from './delta-codec.js';
-import { readEntry, type Entry } from './journal-entry.js';
+import { readEntry, type JournalEntry } from './journal-entry.js';
 import { corrupt, firstOf, JOURNAL, MAX_SEQUENCE, META_KEY, rangeOf, readJson } from './keys.js';
 import { sequenceKey, sequenceOf, SNAPSHOT, writeJson } from './keys.js';
 import type { HistoryEntry } from '../contracts/node-store.js';
@@ -133,7 +133,7 @@ export class Journal {
     return this.revisionOf(entry, root, entry.mounts ?? revision.mounts);
   }
 
-  deltaOf({ body }: Entry): Delta {
+  deltaOf({ body }: JournalEntry): Delta {
     return readDelta(body, this.origin);
   }
 
@@ -149,7 +149,7 @@ export class Journal {
     return revisionId(sequence, this.entryAt(sequence).chain);
   }
 
-  entryAt(sequence: number): Entry {
+  entryAt(sequence: number): JournalEntry {
     const bytes = this.storage.get(sequenceKey(JOURNAL, sequence));
     const entry = bytes && readEntry(bytes);
     if (entry?.sequence === sequence) return entry;
@@ -201,7 +201,7 @@ export class Journal {
     return revision;
   }
 
-  private revisionOf(entry: Entry, root: Node, mounts: string): Revision {
+  private revisionOf(entry: JournalEntry, root: Node, mounts: string): Revision {
     return new Revision(entry, entry.chain, root, mounts, this.isExternal(entry.sequence));
   }
 }

@@ -10,7 +10,7 @@ export class Revision {
   readonly id: string;
   readonly sequence: number;
   /** How the store that last showed it did so. */
-  shown: Root | undefined = undefined;
+  composedRoot: Root | undefined = undefined;
   private content: Node | undefined = undefined;
   /** The indexes, or null until they are looked for. */
   private found: Node | undefined | null = null;

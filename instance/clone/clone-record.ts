@@ -40,7 +40,7 @@ export interface CloneRecord {
   readonly mask?: readonly MaskRule[];
   /** The filters of the clones that it descends from. Their paths are globs in every format. */
   readonly inherited?: readonly Filters[];
-  /** The file that holds the key of the stand-ins. It is never inside the clone. */
+  /** The file that holds the key of the pseudonyms. It is never inside the clone. */
   readonly maskKey?: string;
   /** It has no pin in the source, and reads nothing there. */
   readonly detached?: boolean;

@@ -29,11 +29,11 @@ export class Confinement {
   }
 
   /**
-   * Reads only the mounts that differ from those that `tip` recorded.
+   * Reads only the mounts that differ from those that `lastAppended` recorded.
    * @throws MOUNT_READ_ONLY for one that would show something hidden.
    */
-  check(record: LayoutRecord, releases: readonly Release[], tip: Revision): void {
-    const recorded = parseLayout(tip.mounts).mounts.map(originOf);
+  check(record: LayoutRecord, releases: readonly Release[], lastAppended: Revision): void {
+    const recorded = parseLayout(lastAppended.mounts).mounts.map(originOf);
     for (const [index, mount] of record.mounts.entries()) {
       if (recorded.some((each) => isDeepStrictEqual(each, originOf(mount)))) continue;
       for (const [path, node] of shownBy(record, mount, releases[index].root)) {

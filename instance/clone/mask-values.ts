@@ -19,7 +19,7 @@ export function maskProperty(
   if (action === 'drop') return undefined;
   const { name, type, isArray } = property;
   const values = toStrings(property).map((text) =>
-    action === 'replace' ? value! : standIn(text, type, key),
+    action === 'replace' ? value! : pseudonym(text, type, key),
   );
   try {
     return createProperty(name, isArray ? values : values[0], type);
@@ -34,9 +34,9 @@ export function maskProperty(
 }
 
 /** Depends on the text and not on its place, so a reference and its target's id still agree. */
-function standIn(text: string, type: PropertyType, key: Uint8Array | undefined): ValueInput {
+function pseudonym(text: string, type: PropertyType, key: Uint8Array | undefined): ValueInput {
   if (key === undefined) {
-    const message = "The key of this clone's stand-ins was not kept. Clone the source again.";
+    const message = "The key of this clone's pseudonyms was not kept. Clone the source again.";
     throw new StoreError('INVALID_STATE', message);
   }
   const digest = createHmac('sha256', key).update(text).digest();

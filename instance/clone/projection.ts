@@ -58,7 +58,7 @@ export class Projection {
     this.isIdentity = selection.isAll && rules.length === 0;
   }
 
-  /** Without a key it still tells what is hidden or masked, but makes no stand-in. */
+  /** Without a key it still tells what is hidden or masked, but makes no pseudonym. */
   static of(filters: Filters, masking: Masking = {}): Projection {
     const { includePaths = [], excludePaths = [], mask = [] } = filters;
     const rules = mask.map((rule) => ({

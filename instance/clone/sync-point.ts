@@ -28,7 +28,7 @@ export interface SyncPoint {
   readonly own: string;
   /** In a partial or masked clone: the nodes at which `own` differs from the source's tree. */
   readonly differing?: readonly string[];
-  /** Stand-ins that refreshes have taken from their places. A copy of one may still be anywhere. */
+  /** Pseudonyms that refreshes have taken from their places. A copy of one may still be anywhere. */
   readonly standIns?: readonly string[];
   /** Without it, `standIns` has only those of which the clone held a copy at its last refresh. */
   readonly listsAllStandIns?: boolean;

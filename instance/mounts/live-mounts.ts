@@ -1,6 +1,6 @@
 /** Changes the mounts of an open instance, one change at a time, all or nothing. */
 import { isDeepStrictEqual } from 'node:util';
-import { changesBetween, type Change } from '../../core/commit/changes.js';
+import { changesBetween, type TreeChange } from '../../core/commit/changes.js';
 import { messageOf, quote, StoreError } from '../../core/base/errors.js';
 import { checkOptions } from '../../core/base/options.js';
 import type { RootState } from '../../core/contracts/node-store.js';
@@ -27,7 +27,7 @@ export interface MountChange {
   /** Of the commit, or else of the head. */
   readonly revision: string;
   /** The difference in content, computed as it is read. */
-  readonly changes: Iterable<Change>;
+  readonly changes: Iterable<TreeChange>;
   /** Of paths that show nothing, a variable overwritten, and other mounts that changed too. */
   readonly warnings: readonly string[];
 }
@@ -90,7 +90,7 @@ export class LiveMounts {
             await publish();
             published = true;
           };
-          return apply({ whenChecked, insists: true }).catch(async (error: unknown) => {
+          return apply({ whenChecked, force: true }).catch(async (error: unknown) => {
             if (published) await restore();
             throw error;
           });

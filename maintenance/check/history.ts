@@ -1,7 +1,7 @@
 /** Reads all that a store keeps: the head, each snapshot and each journal entry. */
 import { hasCode, messageOf, quote } from '../../core/base/errors.js';
 import type { Engine } from '../../core/engine/engine.js';
-import type { Entry } from '../../core/journal/journal-entry.js';
+import type { JournalEntry } from '../../core/journal/journal-entry.js';
 import { corrupt, rangeOf, sequenceKey } from '../../core/journal/keys.js';
 import { sequenceOf, SNAPSHOT } from '../../core/journal/keys.js';
 import { pacer } from '../../core/base/pacer.js';
@@ -43,7 +43,7 @@ async function checkSnapshots({ storage, journal }: Engine, trees: TreeCheck): P
 
 async function checkJournal(engine: Engine, trees: TreeCheck): Promise<number> {
   const { storage, journal, records, head } = engine;
-  let previous: Entry | undefined;
+  let previous: JournalEntry | undefined;
   for (let sequence = journal.meta.first; sequence <= head.sequence; sequence++) {
     if (pacer.isDue()) await pacer.pause();
     trees.revision = undefined;

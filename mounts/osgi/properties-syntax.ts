@@ -3,7 +3,7 @@ import { SaxesParser } from 'saxes';
 import { syntaxError } from '../config/document.js';
 import { unescape, type OsgiProperties } from './configuration.js';
 
-type Entry = readonly [key: string, value: string, line: number];
+type Assignment = readonly [key: string, value: string, line: number];
 
 export function parseProperties(file: string, text: string): OsgiProperties {
   const entries = /^\s*</.test(text) ? xmlEntries(file, text) : [...lineEntries(file, text)];
@@ -19,7 +19,7 @@ function continues(line: string): boolean {
   return backslashes % 2 === 1;
 }
 
-function* lineEntries(file: string, text: string): Iterable<Entry> {
+function* lineEntries(file: string, text: string): Iterable<Assignment> {
   const lines = text.split(/\r\n?|\n/).map((line) => line.trimStart());
   for (let index = 0; index < lines.length; index++) {
     if (/^([#!]|$)/.test(lines[index])) continue;
@@ -40,14 +40,14 @@ function* lineEntries(file: string, text: string): Iterable<Entry> {
 }
 
 /** The parser never fetches the document type, and knows no entities but XML's five. */
-function xmlEntries(file: string, text: string): Entry[] {
+function xmlEntries(file: string, text: string): Assignment[] {
   const parser = new SaxesParser();
   const body = text.trimStart();
   const linesBefore = text.slice(0, text.length - body.length).split(/\r\n?|\n/).length - 1;
   const fail = (problem: string): never => {
     throw syntaxError(file, linesBefore + parser.line, `${problem} Correct the XML.`);
   };
-  const entries: Entry[] = [];
+  const entries: Assignment[] = [];
   let depth = 0;
   let open: { key: string; value: string; line: number } | undefined;
   parser.on('error', ({ message }) => fail(message.replace(/^\d+:\d+: /, '').replace(/\.?$/, '.')));

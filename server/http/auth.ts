@@ -12,7 +12,7 @@ export interface Grant {
   readonly end: AbortController;
 }
 
-interface Entry extends Grant {
+interface KnownToken extends Grant {
   readonly digest: Buffer;
   readonly settings: string;
 }
@@ -21,7 +21,7 @@ function digestOf(text: string): Buffer {
   return hash('sha256', text, 'buffer');
 }
 
-function entryOf({ token, ...settings }: TokenConfig): Entry {
+function entryOf({ token, ...settings }: TokenConfig): KnownToken {
   const { name, role, read, write } = settings;
   const given = new AccessRules({ read, write });
   const access = role === 'read' ? new AccessRules({ read, write: { allow: [] } }) : given;
@@ -38,8 +38,8 @@ export function randomToken(): string {
 export class Tokens {
   /** For routes that need no token. It may read nothing. */
   readonly anonymous: Grant = entryOf({ name: '', token: '', role: 'read', read: { allow: [] } });
-  private readonly admins: Entry[] = [];
-  private configured: Entry[] = [];
+  private readonly admins: KnownToken[] = [];
+  private configured: KnownToken[] = [];
 
   addAdmin(token: string): void {
     this.admins.push(entryOf({ name: 'admin', token, role: 'admin' }));
@@ -49,7 +49,7 @@ export class Tokens {
   configure(tokens: readonly TokenConfig[]): void {
     const old = this.configured;
     this.configured = tokens.map(entryOf).map((entry) => {
-      const isSame = ({ digest, settings }: Entry): boolean =>
+      const isSame = ({ digest, settings }: KnownToken): boolean =>
         digest.equals(entry.digest) && settings === entry.settings;
       return old.find(isSame) ?? entry;
     });
@@ -58,7 +58,7 @@ export class Tokens {
 
   /** A configured token keeps its role, even if it was also given as the admin's. */
   identify(authorization = ''): Grant {
-    let found: Entry | undefined;
+    let found: KnownToken | undefined;
     if (authorization.slice(0, 7).toLowerCase() === 'bearer ') {
       const digest = digestOf(authorization.slice(7).trim());
       for (const entry of this.admins) if (timingSafeEqual(entry.digest, digest)) found = entry;

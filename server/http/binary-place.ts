@@ -9,7 +9,7 @@ import { isHidden } from '../../api/session/visibility.js';
 
 const [CONTENT, MIME_TYPE] = ['jcr:content', 'jcr:mimeType'];
 
-export interface Place {
+export interface BinaryPlace {
   readonly path: string;
   readonly name: string;
 }
@@ -22,14 +22,19 @@ export interface FoundBinary {
 }
 
 /** Without a property, a file's data: on `jcr:content` if that has it, and else on the node. */
-export function placeOf(root: NodeState, access: AccessRules, path: string, name?: string): Place {
+export function placeOf(
+  root: NodeState,
+  access: AccessRules,
+  path: string,
+  name?: string,
+): BinaryPlace {
   if (name !== undefined) return { path, name };
   const content = joinPath(path, CONTENT);
   const isFile = access.canRead(content) && nodeAt<NodeState>(root, content).hasProperty(DATA);
   return { path: isFile ? content : path, name: DATA };
 }
 
-function hasHiddenName({ path, name }: Place): boolean {
+function hasHiddenName({ path, name }: BinaryPlace): boolean {
   return [...splitPath(path), name].some(isHidden);
 }
 
@@ -37,7 +42,7 @@ function hasHiddenName({ path, name }: Place): boolean {
 export function findBinary(
   root: NodeState,
   access: AccessRules,
-  place: Place,
+  place: BinaryPlace,
   index: number,
 ): FoundBinary {
   const { path, name } = place;
@@ -63,7 +68,7 @@ export function findBinary(
 export function setBinary(
   root: NodeBuilder,
   access: AccessRules,
-  place: Place,
+  place: BinaryPlace,
   value: Blob | Uint8Array,
   mediaType: string | undefined,
 ): void {

@@ -1,6 +1,6 @@
 /** Changes as JSON, in answers of bounded size. */
 import * as z from 'zod/mini';
-import type { Change as Difference } from '../../core/commit/changes.js';
+import type { TreeChange as Difference } from '../../core/commit/changes.js';
 import { atOnce, type Steps } from '../../core/base/steps.js';
 import type { Change } from '../../observation/change-set.js';
 import { toJsonProperty } from '../../transfer/formats/jsonl/line.js';

@@ -187,7 +187,7 @@ async function prepareKey({ config, holder, settings }: Job): Promise<string | u
   if (maskKey === undefined && (await isSealedInstance(config))) {
     throw new StoreError(
       'INVALID_ARGUMENT',
-      `${config.dir} is sealed, so it cannot keep the key of the stand-ins. ` +
+      `${config.dir} is sealed, so it cannot keep the key of the pseudonyms. ` +
         'Name a file for the key with --mask-key, or clone with --detach.',
     );
   }

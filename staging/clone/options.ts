@@ -18,7 +18,7 @@ export interface CloneOptions extends ModuleOptions {
   readonly excludePaths?: readonly string[];
   /** A YAML or JSON file of rules. */
   readonly mask?: string;
-  /** A file with the key of the stand-ins, made if it is missing. By default, one in the source. */
+  /** A file with the key of the pseudonyms, made if it is missing. By default, one in the source. */
   readonly maskKey?: string;
   /** After this long the clone turns read-only, and the source keeps nothing for it. */
   readonly expires?: Duration;

@@ -146,8 +146,8 @@ async function setTree(
   mounts: string,
   indexes?: IndexDefinition[],
 ): Promise<void> {
-  await engine.commit((tip) => ({
-    delta: deltaBetween(tip.root, root),
+  await engine.commit((lastAppended) => ({
+    delta: deltaBetween(lastAppended.root, root),
     options: serializeOptions({ message: 'Take the tree to fork from' }),
     date: Date.now(),
     moves: [],

@@ -1,4 +1,4 @@
-/** The secret behind stand-ins. With it, values can be found by guessing, so no clone holds it. */
+/** The secret behind pseudonyms. With it, values can be found by guessing, so no clone holds it. */
 import { createHash, randomBytes } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';

@@ -28,10 +28,10 @@ const POSSIBLE = new RegExp(
 const MAX_STAND_IN_BYTES = 64;
 
 /**
- * A stand-in that looks like an ordinary value is known by its key: its text, after the name of its
+ * A pseudonym that looks like an ordinary value is known by its key: its text, after the name of its
  * property if the text alone says nothing, as that of a Boolean or a replacement.
  */
-export class StandIns {
+export class PseudonymFinder {
   private readonly pseudonymises: boolean;
   private known: Set<string> | undefined = undefined;
 
@@ -71,7 +71,7 @@ export class StandIns {
   }
 }
 
-/** The keys of the stand-ins that `tree` has in their own places, and `other` has not. */
+/** The keys of the pseudonyms that `tree` has in their own places, and `other` has not. */
 export function* keysOnlyIn(tree: Node, other: Node, view: Projection): Iterable<string> {
   if (!view.hasRules || view.isHidden || knownEqual(tree, other)) return;
   for (const { before } of diffProperties(tree.getProperties(), other.getProperties())) {
@@ -87,7 +87,7 @@ export function* keysOnlyIn(tree: Node, other: Node, view: Projection): Iterable
 }
 
 /**
- * The keys of the stand-ins that the clone once had, and `shown` may lack. Where the sync point does
+ * The keys of the pseudonyms that the clone once had, and `shown` may lack. Where the sync point does
  * not list them all, the clone's history tells what each refresh took away.
  */
 export async function formerKeys(

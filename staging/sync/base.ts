@@ -40,16 +40,19 @@ export interface Base {
 /** @throws REVISION_EXPIRED if either side has lost a revision that it needs. */
 export async function baseOf(sides: Sides, point: SyncPoint): Promise<Base> {
   const { projection, clone, source } = sides;
-  const revision = await kept(source, point.source);
+  const revision = await requireRevision(source, point.source);
   const shown = projection.isIdentity
     ? revision.root
-    : undoChanges((await kept(clone, point.own)).root, point, revision.root, projection);
+    : undoChanges((await requireRevision(clone, point.own)).root, point, revision.root, projection);
   let tree = shown;
   for (const { own, paths, withheld } of sinceWhole(point.promotions ?? [])) {
     const keys = new Set(withheld);
     const withholds: Withholds | undefined =
       keys.size > 0 ? (item) => keys.has(itemKey(item)) : undefined;
-    tree = applyDelta(tree, selectChanges(tree, (await kept(clone, own)).root, paths, withholds));
+    tree = applyDelta(
+      tree,
+      selectChanges(tree, (await requireRevision(clone, own)).root, paths, withholds),
+    );
   }
   return {
     tree,
@@ -106,9 +109,9 @@ export async function advance(
   const { projection, clone, source } = sides;
   if (projection.isIdentity) return next;
   const base = await baseIfKept(sides, point);
-  const head = await kept(source, intent.source);
+  const head = await requireRevision(source, intent.source);
   const theirs = base?.view(head) ?? projection.tree(head.root);
-  const delta = deepDelta(theirs, (await kept(clone, committed)).root);
+  const delta = deepDelta(theirs, (await requireRevision(clone, committed)).root);
   const differing = [...new Set(listChanges(delta).map(({ path }) => path))];
   const listed = base ? point : { ...point, listsAllStandIns: false };
   const shown = base?.shown ?? theirs;
@@ -136,7 +139,10 @@ function undoChanges(own: Node, point: SyncPoint, source: Node, projection: Proj
   return toNode(root.getNodeState());
 }
 
-export async function kept({ store, dir }: Instance, revision: string): Promise<Revision> {
+export async function requireRevision(
+  { store, dir }: Instance,
+  revision: string,
+): Promise<Revision> {
   try {
     return await store.engine.revision(revision);
   } catch (cause) {

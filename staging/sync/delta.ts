@@ -1,5 +1,5 @@
 /** Differences and three-way merges between the trees of two stores, at the cost of what changed. */
-import type { Change } from '../../core/commit/changes.js';
+import type { TreeChange } from '../../core/commit/changes.js';
 import type { ConflictType } from '../../core/commit/conflicts.js';
 import { rebaseDelta, type Resolver } from '../../core/commit/rebase.js';
 import { ChildDiff, diffProperties, knownEqual } from '../../core/tree/compare.js';
@@ -22,7 +22,7 @@ export interface Item {
 
 /** Of an added or a removed subtree, only the top is listed. */
 export interface StagedChange extends Item {
-  readonly type: Change['type'];
+  readonly type: TreeChange['type'];
 }
 
 export interface StagingConflict extends Item {

@@ -19,7 +19,7 @@ import { listChanges, mergeInto, writeDelta } from './delta.js';
 import type { Item, StagedChange } from './delta.js';
 import { itemKey, selectChanges, type Withholds } from './select.js';
 import { findClone } from './sides.js';
-import { formerKeys, keysOnlyIn, StandIns } from '../mask/pseudonym-finder.js';
+import { formerKeys, keysOnlyIn, PseudonymFinder } from '../mask/pseudonym-finder.js';
 import { checkFlags, conflictError, withSync, type Sync } from './sync.js';
 
 export interface PromoteOptions extends ModuleOptions {
@@ -98,10 +98,10 @@ async function promote(
   }
 
   const withheld: WithheldChange[] = [];
-  const standIns = await standInsOf(sync, base, head);
+  const pseudonyms = await pseudonymsOf(sync, base, head);
   const trees = { base: base.tree, ours: own.root, theirs: head.root };
   const withholds: Withholds = (item, after) => {
-    const reason = reasonToWithhold(sync, standIns, trees, item, after);
+    const reason = reasonToWithhold(sync, pseudonyms, trees, item, after);
     return reason !== undefined && withheld.push({ ...item, reason }) > 0;
   };
   const filter = projection.isIdentity ? undefined : withholds;
@@ -136,13 +136,13 @@ async function promote(
 }
 
 /** All that the clone has had, and those of the source's head, which its server shows. */
-async function standInsOf(sync: Sync, base: Base, head: Revision): Promise<StandIns> {
+async function pseudonymsOf(sync: Sync, base: Base, head: Revision): Promise<PseudonymFinder> {
   const { record, point, projection, clone } = sync;
   const wasRefreshed = point.differing !== undefined;
   const former = wasRefreshed
     ? await formerKeys(clone.store.engine, point, base.shown, projection)
     : [];
-  return new StandIns(record.mask ?? [], function* () {
+  return new PseudonymFinder(record.mask ?? [], function* () {
     yield* former;
     yield* keysOnlyIn(base.shown, EMPTY_NODE, projection);
     yield* keysOnlyIn(base.view(head), base.shown, projection);
@@ -151,14 +151,14 @@ async function standInsOf(sync: Sync, base: Base, head: Revision): Promise<Stand
 
 function reasonToWithhold(
   { projection }: Sync,
-  standIns: StandIns,
+  pseudonyms: PseudonymFinder,
   trees: Readonly<Record<'base' | 'ours' | 'theirs', Node>>,
   { path, name }: Item,
   after: Property | Node | undefined,
 ): WithheldChange['reason'] | undefined {
   const view = projection.at(path);
   if (name === undefined ? view.isHidden : view.masks(name)) return 'masked';
-  if (after instanceof Node) return standIns.isInText(baseName(path)) ? 'standIn' : undefined;
+  if (after instanceof Node) return pseudonyms.isInText(baseName(path)) ? 'standIn' : undefined;
   if (after) {
     const [was, is] = [trees.base, trees.ours].map((tree) => nodeAt<Node>(tree, path));
     const isRenamed = (old: Property): boolean =>
@@ -166,7 +166,7 @@ function reasonToWithhold(
       !is.hasProperty(old.name) &&
       isDeepStrictEqual(toStrings(old), toStrings(after));
     const wasRenamed = !was.hasProperty(after.name) && was.getProperties().some(isRenamed);
-    return wasRenamed || standIns.isIn(after) ? 'standIn' : undefined;
+    return wasRenamed || pseudonyms.isIn(after) ? 'standIn' : undefined;
   }
   return name === undefined && view.conceals(nodeAt<Node>(trees.theirs, path))
     ? 'holdsHidden'

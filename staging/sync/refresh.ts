@@ -82,14 +82,14 @@ async function refresh(sync: Sync, { discard, resolve }: RefreshOptions): Promis
   let covered: string[] = [];
   const revision = await sync.commit(async (declare) => {
     // The clone may have taken commits meanwhile, so the plan is made again on the builder's head.
-    const write: ContentChange['write'] = async (builder, tip, table) => {
-      planned = plan(tip.root);
+    const write: ContentChange['write'] = async (builder, lastAppended, table) => {
+      planned = plan(lastAppended.root);
       covered = [];
       const isCovered = (path: string): boolean =>
         table.getMount(path).readOnly && covered.push(path) > 0;
       writeDelta(builder, planned.delta, isCovered);
-      await declare({ kind: 'refresh', id, after: tip.id, source: head.id, covered });
-      return applyDelta(tip.stored, planned.delta);
+      await declare({ kind: 'refresh', id, after: lastAppended.id, source: head.id, covered });
+      return applyDelta(lastAppended.stored, planned.delta);
     };
     if (edit) return (await sync.clone.editMountsWith(edit, id, { write, options })).revision;
     const builder = store.getRoot().builder();

@@ -57,12 +57,12 @@ export async function withSides<T>(
   work: (sides: Sides) => Promise<T>,
 ): Promise<T> {
   const projection = await projectionOf(record);
-  return using(
+  return withInstance(
     given,
     writes === 'clone',
     modules,
     (clone) =>
-      using(givenSource ?? record.source, writes === 'source', modules, (source) =>
+      withInstance(givenSource ?? record.source, writes === 'source', modules, (source) =>
         work({ record, projection, clone, source }),
       ),
     writes === 'clone' ? openForCommand : visitInstance,
@@ -70,7 +70,7 @@ export async function withSides<T>(
 }
 
 /** Closes only what it opened. An instance that is open read-only may be behind, so it is not used. */
-export async function using<T>(
+export async function withInstance<T>(
   given: string | Instance,
   writes: boolean,
   modules: ModuleOptions['modules'],

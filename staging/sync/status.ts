@@ -2,11 +2,11 @@
 import type { Instance, ModuleOptions } from '../../instance/instance.js';
 import { checkOptions } from '../../core/base/options.js';
 import { isWithin } from '../../core/paths/path.js';
-import { baseOf, kept } from './base.js';
+import { baseOf, requireRevision } from './base.js';
 import { deepDelta, listChanges, mergeInto } from './delta.js';
 import type { StagedChange, StagingConflict } from './delta.js';
 import { changedMounts, mergeMounts } from './mounts.js';
-import { findClone, using } from './sides.js';
+import { findClone, withInstance } from './sides.js';
 import { withSync } from './sync.js';
 
 export interface SideStatus {
@@ -39,8 +39,11 @@ export async function cloneStatus(
   checkOptions('cloneStatus', options, ['modules']);
   const [, { source, fork, detached, synced }] = await findClone(clone);
   if (detached) {
-    return using(clone, false, options.modules, async (instance) => {
-      const [start, { head }] = [await kept(instance, synced.own), instance.store.engine];
+    return withInstance(clone, false, options.modules, async (instance) => {
+      const [start, { head }] = [
+        await requireRevision(instance, synced.own),
+        instance.store.engine,
+      ];
       const changes = listChanges(deepDelta(start.root, head.root));
       const ours = { revision: head.id, changes, mounts: changedMounts(start, head) };
       return { source, fork, refreshed: synced.source, ours, conflicts: [] };
@@ -50,7 +53,7 @@ export async function cloneStatus(
     const base = await baseOf(sync, sync.point);
     const start = sync.projection.isIdentity
       ? base.revision
-      : await kept(sync.clone, sync.point.own);
+      : await requireRevision(sync.clone, sync.point.own);
     const [own, head] = [sync.clone.store.engine.head, sync.source.store.engine.head];
     const incoming = deepDelta(base.tree, base.view(head));
     const mounts = mergeMounts(sync, base.revision, head, 'source');

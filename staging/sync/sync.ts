@@ -46,7 +46,7 @@ export async function withSync<T>(
   const expired = expiredReason(dir, found);
   if (expired) throw new StoreError('READ_ONLY', expired);
 
-  return alone(dir, async () => {
+  return withCloneLock(dir, async () => {
     const [, record] = await findClone(clone);
     const sealed = await isSealedInstance(config);
     const { source, modules } = options;
@@ -126,7 +126,7 @@ export function checkFlags(flags: Readonly<Record<string, unknown>>): void {
 }
 
 /** A refresh and a promotion lock different stores, so they need a lock that they share. */
-async function alone<T>(dir: string, work: () => Promise<T>): Promise<T> {
+async function withCloneLock<T>(dir: string, work: () => Promise<T>): Promise<T> {
   let outcome!: PromiseSettledResult<T>;
   await whileLocked(dir, async () => {
     [outcome] = await Promise.allSettled([work()]);

@@ -7,7 +7,7 @@ import { readFailure } from '../../files/durable-files.js';
 import { pacer } from '../../core/base/pacer.js';
 import type { StorageRange, StorageWrite } from '../../core/contracts/storage.js';
 import { closed } from './errors.js';
-import type { Entry } from './format/block.js';
+import type { KeyValue } from './format/block.js';
 import { compareKeys } from './format/cursor.js';
 import type { Table } from './format/table.js';
 import { decodeBatch } from './format/write-batch.js';
@@ -96,11 +96,11 @@ export class LevelView {
     this.files.release();
   }
 
-  private scanRecent({ gte, lt, reverse }: StorageRange): Iterator<Entry, undefined> {
+  private scanRecent({ gte, lt, reverse }: StorageRange): Iterator<KeyValue, undefined> {
     const [from, to] = [gte.toString('latin1'), lt.toString('latin1')];
     const names = [...this.recent.keys()].filter((name) => name >= from && name < to).sort();
     return (reverse ? names.reverse() : names)
-      .map((name): Entry => {
+      .map((name): KeyValue => {
         const { key, value = null } = this.recent.get(name)!;
         return [key, value];
       })

@@ -36,19 +36,19 @@ export async function claim(dir: string): Promise<() => void> {
 }
 
 /**
- * Whether another process has `dir` open. Call it under a `claim`. Asking through a stand-in
+ * Whether another process has `dir` open. Call it under a `claim`. Asking through a decoy
  * spares the writer's `LOG`, which LevelDB rotates before it tries the lock.
  */
 export async function isLockedElsewhere(dir: string): Promise<boolean> {
   if (!statSync(join(dir, 'LOCK'), { throwIfNoEntry: false })) return false;
-  // With no database to open, the stand-in always fails. Only the reason matters.
-  const failure = await openStandIn(dir, { createIfMissing: false }).catch(reasonOf);
+  // With no database to open, the decoy always fails. Only the reason matters.
+  const failure = await openDecoy(dir, { createIfMissing: false }).catch(reasonOf);
   return hasCode(failure, 'LEVEL_LOCKED');
 }
 
 /** Keeps other processes' writers out, without opening the store. Call it under a `claim`. */
 export function holdLock(dir: string): Promise<Lock> {
-  return openStandIn(dir, { createIfMissing: true });
+  return openDecoy(dir, { createIfMissing: true });
 }
 
 /** Keeps every writer out during `work`, without opening the store. */
@@ -66,17 +66,17 @@ export async function whileLocked(dir: string, work: () => Promise<void>): Promi
 }
 
 /** Opens an empty database whose `LOCK` is that of `dir`. */
-async function openStandIn(dir: string, options: { createIfMissing: boolean }): Promise<Lock> {
+async function openDecoy(dir: string, options: { createIfMissing: boolean }): Promise<Lock> {
   const { Level } = await import('level');
-  const standIn = await makeTemporary(SCRATCH_PREFIX, { lastResort: dir });
+  const decoy = await makeTemporary(SCRATCH_PREFIX, { lastResort: dir });
   try {
-    await symlink(join(dir, 'LOCK'), join(standIn, 'LOCK'));
-    const db = new Level(standIn, options);
+    await symlink(join(dir, 'LOCK'), join(decoy, 'LOCK'));
+    const db = new Level(decoy, options);
     await db.open();
     return db;
   } finally {
     // A database that is never used does not miss its files.
-    await removeScratch(standIn);
+    await removeScratch(decoy);
   }
 }
 

@@ -1,17 +1,17 @@
 /** Scans several sorted runs of entries as one. */
 import type { StorageRange } from '../../core/contracts/storage.js';
-import type { Entry } from './format/block.js';
+import type { KeyValue } from './format/block.js';
 import { compareKeys } from './format/cursor.js';
 import type { Table } from './format/table.js';
 
 /** The newest version of each key in the range, from tables that are in key order. */
-export function* scanRun(tables: readonly Table[], range: StorageRange): Generator<Entry> {
+export function* scanRun(tables: readonly Table[], range: StorageRange): Generator<KeyValue> {
   const { gte, lt, reverse = false } = range;
   const inRange = tables.filter(
     ({ info }) => compareKeys(info.lastKey, gte) >= 0 && compareKeys(info.firstKey, lt) < 0,
   );
   // The versions of a key can be split between two blocks, or two tables.
-  let previous: Entry | undefined;
+  let previous: KeyValue | undefined;
   for (const table of reverse ? inRange.reverse() : inRange) {
     for (const block of table.blocks(gte, lt, reverse)) {
       for (const entry of reverse ? block.reverse() : block) {
@@ -29,13 +29,13 @@ export function* scanRun(tables: readonly Table[], range: StorageRange): Generat
 
 /** Of the `runs` that have a key, the first decides. Deleted keys are left out. */
 export function* mergeRuns(
-  runs: readonly Iterator<Entry, undefined | void>[],
+  runs: readonly Iterator<KeyValue, undefined | void>[],
   reverse: boolean,
 ): Iterable<readonly [key: Buffer, value: Buffer]> {
   const direction = reverse ? -1 : 1;
   const heads = runs.map((run) => run.next().value);
   for (;;) {
-    let next: Entry | undefined;
+    let next: KeyValue | undefined;
     for (const head of heads) {
       if (head && (!next || direction * compareKeys(head[0], next[0]) < 0)) next = head;
     }

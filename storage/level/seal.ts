@@ -10,12 +10,12 @@ export { isSealed };
 /** Compacts the store in `dir` and refuses every writer from then on. Sealing twice is harmless. */
 export async function sealStore(dir: string): Promise<void> {
   if (await isSealed(dir)) return;
-  // Closing the engine folds the journal's tail into records, which spares each reader the replay.
+  // Closing the engine saves a snapshot, which spares each reader the replay.
   const storage = await LevelStorage.open(dir, { create: false });
   await (await Engine.open({ storage, blobs: new MemoryDataStore() })).close();
 
-  const folded = await LevelStorage.open(dir, { create: false });
-  await folded.compact().finally(() => folded.close());
+  const saved = await LevelStorage.open(dir, { create: false });
+  await saved.compact().finally(() => saved.close());
   // Only after closing: readers rely on the tables of a sealed store never being replaced.
   await whileLocked(await realpath(dir), () => markSealed(dir));
 }

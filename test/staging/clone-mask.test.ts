@@ -76,7 +76,7 @@ describe('a masked or partial clone', () => {
     }
   });
 
-  it('gives a value one stand-in of its type, which depends on the key', async () => {
+  it('gives a value one pseudonym of its type, which depends on the key', async () => {
     const id = '0b1e6c1e-58a2-4c4e-9d0e-6a1f0c9a7b11';
     const typed = {
       Long: '5',

@@ -26,7 +26,7 @@ describe('promoting from a masked clone', function () {
   ];
 
   for (const listed of [true, false]) {
-    it(`knows stand-ins that are restored, ${listed ? 'by its list' : 'by history'}`, async () => {
+    it(`knows pseudonyms that are restored, ${listed ? 'by its list' : 'by history'}`, async () => {
       await fork({ user }, { rules });
       const { revision } = await edit('staging', copy);
       await edit('prod', { user: null });

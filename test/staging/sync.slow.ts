@@ -137,7 +137,7 @@ describe('refresh and promote, over time', function () {
     expect(await tree('staging')).to.have.keys('mail');
   });
 
-  it('recognises a stand-in of every type, under another name', async () => {
+  it('recognises a pseudonym of every type, under another name', async () => {
     const uuid = '0b5c2f0e-1111-4222-9333-444455556666';
     const values = { Long: '1', Double: '1.5', Decimal: '2.50', Date: '2024-01-01T00:00:00.000Z' };
     const texts = { String: 'a', Binary: 'b', Name: 'n', Path: '/p', URI: 'a:b', Reference: uuid };

@@ -87,7 +87,7 @@ describe('status, refresh and promote', function () {
       a.setProperty('name', 'B').removeProperty('mail');
       root.child('site').remove();
     });
-    // The copies' stand-ins now belong to values that production no longer has.
+    // The copies' pseudonyms now belong to values that production no longer has.
     await edit('prod', { users: { a: { pin: 1 }, b: { other: null } } });
     await refreshClone(at('staging'));
     expect((await tree('staging')).users.a.pin).not.to.equal(1n);

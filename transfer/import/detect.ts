@@ -1,7 +1,7 @@
 /** Tells a source's format from its content. */
 import { open, stat } from 'node:fs/promises';
 import { hasCode, quote, StoreError } from '../../core/base/errors.js';
-import { asciiHead, type Entry } from './folders/entry.js';
+import { asciiHead, type FileEntry } from './folders/entry.js';
 import { isZipStart } from './folders/sources.js';
 import { READERS, type ImportFormat } from './readers.js';
 import type { ReadContext } from './source.js';
@@ -58,7 +58,7 @@ async function formatOfFile(file: string): Promise<ImportFormat> {
 }
 
 /** One mark of FileVault anywhere decides, so other folders are searched to the end. */
-async function formatOfTree(top: Entry, path: string): Promise<ImportFormat> {
+async function formatOfTree(top: FileEntry, path: string): Promise<ImportFormat> {
   const { homeOf, packageFolder } = await import('../formats/vault/package.js');
   const { isDocView } = await import('../formats/vault/docview.js');
   const { HEAD_BYTES } = await import('../formats/vault/entries.js');

@@ -22,7 +22,7 @@ export interface ChangeCounts {
   removed: number;
 }
 
-interface Place {
+interface PlannedNode {
   readonly path: string;
   readonly selection: PathSelection;
   /** Where nodes that only the target has are kept. */
@@ -51,7 +51,7 @@ export class Planner {
   async planRoot(
     target: Node,
     source: Node,
-    place: Place,
+    place: PlannedNode,
     former?: ReadonlySet<string>,
   ): Promise<Node> {
     if (!place.selection.isSelected) return this.plan(target, source, place);
@@ -62,7 +62,7 @@ export class Planner {
   }
 
   /** Gives `target` itself if nothing changes. Either node, and the result, may be missing. */
-  private async plan(target: Node, given: Node, place: Place): Promise<Node> {
+  private async plan(target: Node, given: Node, place: PlannedNode): Promise<Node> {
     const { selection, route } = place;
     const source = selection.excluded.matches ? MISSING_NODE : given;
     if (route.mount.readOnly) return this.mounted(target, source, place);
@@ -102,7 +102,7 @@ export class Planner {
     return applyDelta(node, { properties, children: [] });
   }
 
-  private mounted(target: Node, source: Node, { path, selection, route }: Place): Node {
+  private mounted(target: Node, source: Node, { path, selection, route }: PlannedNode): Node {
     const isWanted = source.exists() && !selection.isNone;
     if (isWanted && !equalNodes(source, nodeAt<Node>(this.shown, path))) {
       this.warn(
@@ -114,7 +114,7 @@ export class Planner {
   }
 
   /** The source has no node here, or an exclusion hides it. */
-  private async absent(target: Node, place: Place): Promise<Node> {
+  private async absent(target: Node, place: PlannedNode): Promise<Node> {
     const { path, selection, merged } = place;
     if (!target.exists() || !selection.included.matches || merged.matches) return target;
     if (matchesNode(target, merged)) {
@@ -133,7 +133,7 @@ export class Planner {
   private async withChildren(
     target: Node,
     source: Node,
-    place: Place,
+    place: PlannedNode,
     wants?: (name: string) => boolean,
   ): Promise<Node> {
     const { path, selection, merged, route, inAdded } = place;

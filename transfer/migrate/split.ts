@@ -159,10 +159,10 @@ async function mountReleases(
 /** Nothing that is shown changes, so no hook runs. Gives the hash of the tree. */
 async function removeHidden({ dir, store }: Instance, paths: readonly string[]): Promise<string> {
   let hash = '';
-  const revision = await store.engine.commit(async (tip) => {
-    const shown = toNode(await store.showRecorded(tip));
-    const hidden = paths.filter((path) => nodeAt<Node>(tip.root, path).exists());
-    if (!agreeAt(hidden, tip.root, shown)) {
+  const revision = await store.engine.commit(async (lastAppended) => {
+    const shown = toNode(await store.composeRecorded(lastAppended));
+    const hidden = paths.filter((path) => nodeAt<Node>(lastAppended.root, path).exists());
+    if (!agreeAt(hidden, lastAppended.root, shown)) {
       throw new StoreError(
         'CONFLICT',
         `The mounts of ${dir} hide content that differs from theirs, so it is kept. ` +
@@ -170,16 +170,16 @@ async function removeHidden({ dir, store }: Instance, paths: readonly string[]):
       );
     }
     ({ hash } = shown);
-    const builder = tip.root.builder();
+    const builder = lastAppended.root.builder();
     for (const path of hidden) nodeAt<NodeBuilder>(builder, path).remove();
     return {
-      delta: deltaBetween(tip.root, toNode(builder.getNodeState())),
+      delta: deltaBetween(lastAppended.root, toNode(builder.getNodeState())),
       options: serializeOptions({ message: `Move to mounts: ${paths.join(', ')}` }),
       date: Date.now(),
       moves: [],
     };
   });
-  if ((await store.showRecorded(revision)).hash === hash) return hash;
+  if ((await store.composeRecorded(revision)).hash === hash) return hash;
   throw new StoreError(
     'CORRUPT',
     `${dir} shows another tree after the split. Remove the mounts, and restore an earlier revision.`,

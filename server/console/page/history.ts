@@ -7,7 +7,7 @@ import { changeList, commitLine } from './values.js';
 const PAGE = 50;
 const MAX_CHANGES = 500;
 
-interface Entry {
+interface HistoryRow {
   readonly revision: string;
   readonly previous?: string;
   readonly date: string | number;
@@ -15,7 +15,7 @@ interface Entry {
   readonly message?: string;
 }
 
-async function diffOf(entry: Entry): Promise<Child> {
+async function diffOf(entry: HistoryRow): Promise<Child> {
   const head = [
     h('h1', {}, entry.message || 'No message'),
     h('p', {}, commitLine(entry.revision, entry)),
@@ -43,14 +43,14 @@ export function historyView(): View {
   const pages: string[] = [];
   let selected: string | undefined;
 
-  function select(entry: Entry): void {
+  function select(entry: HistoryRow): void {
     selected = entry.revision;
     for (const one of list.querySelectorAll<HTMLElement>('.item'))
       one.ariaCurrent = String(one.dataset.key === selected);
     void load(pane, () => diffOf(entry));
   }
 
-  function item(entry: Entry): HTMLElement {
+  function item(entry: HistoryRow): HTMLElement {
     const element = button('', () => select(entry), {
       class: 'item',
       'data-key': entry.revision,
@@ -66,7 +66,9 @@ export function historyView(): View {
   const show = (): Promise<void> =>
     load(list, async () => {
       const before = pages.length > 0 ? `&before=${encodeURIComponent(pages.at(-1)!)}` : '';
-      const { entries } = await call<{ entries: Entry[] }>(`history?limit=${PAGE + 1}${before}`);
+      const { entries } = await call<{ entries: HistoryRow[] }>(
+        `history?limit=${PAGE + 1}${before}`,
+      );
       if (entries.length === 0)
         return empty('No commits', 'Commits that you may read appear here.');
       if (!selected) select(entries[0]);

@@ -7,10 +7,10 @@
 import { compare, Cursor, KEY_SUFFIX_BYTES, viewOf } from './cursor.js';
 
 /** A value of null is a deletion, which hides the older versions. */
-export type Entry = readonly [key: Buffer, value: Buffer | null];
+export type KeyValue = readonly [key: Buffer, value: Buffer | null];
 
 /** Where a block is in its file, without its trailer. */
-export interface Place {
+export interface BlockHandle {
   readonly start: number;
   readonly end: number;
 }
@@ -24,7 +24,7 @@ export interface Content {
 
 const MAX_HEADER_BYTES = 15;
 
-export function readPlace(cursor: Cursor): Place {
+export function readPlace(cursor: Cursor): BlockHandle {
   const start = cursor.varint();
   return { start, end: start + cursor.varint() };
 }
@@ -40,8 +40,8 @@ export function findInBlock(content: Content, key: Buffer): Buffer | null | unde
 }
 
 /** The newest version of each key, in buffers of their own. */
-export function entriesOfBlock(content: Content): Entry[] {
-  const entries: Entry[] = [];
+export function entriesOfBlock(content: Content): KeyValue[] {
+  const entries: KeyValue[] = [];
   for (const entry = new EntryCursor(content); entry.next();) {
     const previous = entries.at(-1)?.[0];
     if (previous && compare(entry.key, 0, entry.keyEnd, previous) === 0) continue;
@@ -128,7 +128,7 @@ export class IndexBlock {
     return this.cursor.bytes.toString('latin1', this.cursor.at, end);
   }
 
-  place(n: number): Place {
+  place(n: number): BlockHandle {
     this.cursor.at = this.goToKey(n);
     return readPlace(this.cursor);
   }

@@ -16,8 +16,8 @@ import {
   IndexBlock,
   readPlace,
   type Content,
-  type Entry,
-  type Place,
+  type KeyValue,
+  type BlockHandle,
 } from './block.js';
 import { BLOOM_FILTER, BloomFilter } from './bloom-filter.js';
 import { checksumOf } from './checksum.js';
@@ -65,7 +65,7 @@ export class Table {
   }
 
   /** The entries of each block that can hold a key from `gte` to `lt`, and so some others too. */
-  *blocks(gte: Buffer, lt: Buffer, reverse: boolean): Iterable<Entry[]> {
+  *blocks(gte: Buffer, lt: Buffer, reverse: boolean): Iterable<KeyValue[]> {
     const index = this.index ?? this.load();
     const [first, last] = [index.find(gte), Math.min(index.find(lt), index.count - 1)];
     for (let i = 0; i <= last - first; i++) {
@@ -110,7 +110,7 @@ export class Table {
   }
 
   /** The footer has no checksum. What it locates has. */
-  private footer(): readonly [filters: Place, index: Place] {
+  private footer(): readonly [filters: BlockHandle, index: BlockHandle] {
     const footer = Buffer.alloc(FOOTER_BYTES);
     const start = this.info.size - FOOTER_BYTES;
     readSync(this.fd, footer, 0, FOOTER_BYTES, start);
@@ -122,14 +122,14 @@ export class Table {
     throw damaged(this.file, 'its footer is missing or wrong');
   }
 
-  private whole(place: Place): Buffer {
+  private whole(place: BlockHandle): Buffer {
     const { allocUnsafeSlow } = Buffer;
     const content = this.content(place, allocUnsafeSlow, allocUnsafeSlow);
     content.reach(content.length);
     return content.output.subarray(0, content.length);
   }
 
-  private content(place: Place, stored: Room, expanded: Room): Content & { length: number } {
+  private content(place: BlockHandle, stored: Room, expanded: Room): Content & { length: number } {
     const length = place.end - place.start;
     const bytes = stored(length + TRAILER_BYTES);
     this.check(place, bytes, 0, readSync(this.fd, bytes, 0, length + TRAILER_BYTES, place.start));
@@ -138,7 +138,7 @@ export class Table {
   }
 
   /** The block is in `bytes` from `at` on, where `available` bytes were read. */
-  private check({ start, end }: Place, bytes: Buffer, at: number, available: number): void {
+  private check({ start, end }: BlockHandle, bytes: Buffer, at: number, available: number): void {
     const checksumAt = at + end - start + 1;
     if (
       available < end - start + TRAILER_BYTES ||

@@ -192,7 +192,7 @@ describe('replication', () => {
     it('shares those that were folded, spilled or copied in here alone', async () => {
       const { store, engine } = await join();
       for (let i = 0; i < 3; i++) await store.update((r) => fill(r.child('a').child(`${i}`), 2));
-      await engine.betweenCommits(() => engine.foldAll());
+      await engine.betweenCommits(() => engine.snapshotAll());
       await store.update((root) => root.setChildNode('folded', store.getRoot().getChildNode('a')));
       const builder = store.getRoot().builder();
       fill(builder.child('spilled'), 700);

@@ -74,7 +74,7 @@ describe('a store after a failed write', () => {
         fill(added, i, size);
         if (names.length > 0) added.setChildNode('copy', store.getRoot().getChildNode(names[0]));
         storage.fault = fault;
-        if (folds) await codeOf(store.engine.betweenCommits(() => store.engine.foldAll()));
+        if (folds) await codeOf(store.engine.betweenCommits(() => store.engine.snapshotAll()));
         expect(await codeOf(store.merge(builder))).to.equal(fault ? 'WRITE_FAILED' : 'ok');
         storage.fault = undefined;
         if (fault && !retries) continue;

@@ -2,7 +2,7 @@
 import { MAX_DEPTH, tooDeep } from '../../../core/base/limits.js';
 import { checkName, joinPath } from '../../../core/paths/path.js';
 import { createProperty } from '../../../core/tree/property.js';
-import type { Entry } from '../../import/folders/entry.js';
+import type { FileEntry } from '../../import/folders/entry.js';
 import { locate, UNSELECTED, type ReadContext, type SourceNode } from '../../import/source.js';
 import { binaryOf } from '../vault/entries.js';
 import { guessMimeType } from '../vault/file-node.js';
@@ -13,7 +13,7 @@ const [FOLDER, FILE, RESOURCE] = ['nt:folder', 'nt:file', 'nt:resource'].map((ty
 
 export async function* readFiles(source: string, context: ReadContext): AsyncIterable<SourceNode> {
   const { top } = await context.sources.open(source);
-  const stack: { entry: Entry; path: string; depth: number }[] = [
+  const stack: { entry: FileEntry; path: string; depth: number }[] = [
     { entry: top, path: '/', depth: 0 },
   ];
   for (let next = stack.pop(); next; next = stack.pop()) {
@@ -38,7 +38,7 @@ export async function* readFiles(source: string, context: ReadContext): AsyncIte
   }
 }
 
-function* fileNodes(file: Entry, path: string): Iterable<SourceNode> {
+function* fileNodes(file: FileEntry, path: string): Iterable<SourceNode> {
   yield { path, properties: [FILE], binaries: [] };
   yield {
     path: joinPath(path, 'jcr:content'),

@@ -7,7 +7,7 @@ import { baseName, joinPath, splitPath } from '../../../core/paths/path.js';
 import { createProperty } from '../../../core/tree/property.js';
 import { fileChunks } from '../../../files/text-file.js';
 import { openDisk } from '../../import/folders/disk.js';
-import type { Entry } from '../../import/folders/entry.js';
+import type { FileEntry } from '../../import/folders/entry.js';
 import { invalidInput, locate, type ReadContext, type SourceNode } from '../../import/source.js';
 import { guessMimeType } from '../vault/file-node.js';
 import { parseObjects } from './parser.js';
@@ -15,10 +15,10 @@ import { isDumpName, isRootStem, nodeNameOf, stemOf } from './sling-names.js';
 import { withReferences } from './sling-references.js';
 import { DIRECTIVES, toSlingNode, type SlingNode } from './sling-values.js';
 
-type Descriptor = Pick<Entry, 'name' | 'location' | 'stream'>;
+type Descriptor = Pick<FileEntry, 'name' | 'location' | 'stream'>;
 
 /** The entries of one folder that stand for the same node. */
-type Parts = Partial<Record<'descriptor' | 'folder' | 'file', Entry>>;
+type Parts = Partial<Record<'descriptor' | 'folder' | 'file', FileEntry>>;
 
 export async function* readSlingJson(
   source: string,
@@ -50,7 +50,7 @@ async function* readFile(
 }
 
 async function* readFolder(
-  folder: Entry,
+  folder: FileEntry,
   path: string,
   context: ReadContext,
 ): AsyncIterable<SlingNode> {
@@ -66,7 +66,7 @@ async function* readFolder(
 }
 
 /** `ROOT.json` comes first, so that a node's own file wins over what that one says of it. */
-function partsOf(entries: readonly Entry[], path: string): [string, Parts][] {
+function partsOf(entries: readonly FileEntry[], path: string): [string, Parts][] {
   const nodes = new Map<string, Parts>();
   for (const entry of entries) {
     const role = entry.isFolder ? 'folder' : /\.json$/i.test(entry.name) ? 'descriptor' : 'file';
@@ -88,8 +88,8 @@ function partsOf(entries: readonly Entry[], path: string): [string, Parts][] {
 
 /** `n.json` beside the file `n` adds properties and children to its `nt:file`. */
 async function* readPlainFile(
-  file: Entry,
-  descriptor: Entry | undefined,
+  file: FileEntry,
+  descriptor: FileEntry | undefined,
   path: string,
   context: ReadContext,
 ): AsyncIterable<SlingNode> {

@@ -1,20 +1,20 @@
 /** Sorts the entries of a folder by the node, or the property, that each one stands for. */
 import { checkName, joinPath } from '../../../core/paths/path.js';
-import { asciiHead, type Entry } from '../../import/folders/entry.js';
+import { asciiHead, type FileEntry } from '../../import/folders/entry.js';
 import { invalidInput, locate, type ReadContext, type SourceBinary } from '../../import/source.js';
 import { isDocView } from './docview.js';
 import { decodeFileName, dropFirstIndex } from './names.js';
 
 /** The entries that stand for one node. Two spellings of a name can give it several. */
 export interface NodeEntries {
-  readonly folders: Entry[];
-  readonly docViews: Entry[];
-  file?: Entry;
+  readonly folders: FileEntry[];
+  readonly docViews: FileEntry[];
+  file?: FileEntry;
 }
 
 export interface FolderContent {
   /** The folder's `.content.xml`. */
-  readonly descriptor?: Entry;
+  readonly descriptor?: FileEntry;
   readonly binaries: SourceBinary[];
 }
 
@@ -27,7 +27,7 @@ export function noEntries(): NodeEntries {
 
 /** Adds the folder's child nodes to `children`, and returns what is about the node at `path`. */
 export async function sortEntries(
-  folder: Entry,
+  folder: FileEntry,
   path: string,
   children: Map<string, NodeEntries>,
   context: ReadContext,
@@ -35,17 +35,17 @@ export async function sortEntries(
   const entries = await folder.list();
   const files = new Set(entries.filter((entry) => !entry.isFolder).map(({ name }) => name));
   const folders = new Set(entries.filter((entry) => entry.isFolder).map(({ name }) => name));
-  const binaryFiles: Entry[] = [];
-  let descriptor: Entry | undefined;
+  const binaryFiles: FileEntry[] = [];
+  let descriptor: FileEntry | undefined;
 
-  function child(entry: Entry, fileName: string): NodeEntries {
+  function child(entry: FileEntry, fileName: string): NodeEntries {
     const name = dropFirstIndex(nameOf(entry, fileName));
     const found = children.get(name) ?? noEntries();
     children.set(name, found);
     return found;
   }
 
-  async function readsAsDocView(entry: Entry): Promise<boolean> {
+  async function readsAsDocView(entry: FileEntry): Promise<boolean> {
     if (!/.\.xml$/s.test(entry.name)) return false;
     const names = [entry.name, entry.name.slice(0, -4)].map(decodeFileName);
     if (!names.some((name) => context.wants(joinPath(path, dropFirstIndex(name))))) return false;
@@ -74,19 +74,19 @@ export async function sortEntries(
   return { descriptor, binaries: binaryProperties(binaryFiles) };
 }
 
-export function binaryOf(name: string, files: readonly Entry[], isArray = false): SourceBinary {
+export function binaryOf(name: string, files: readonly FileEntry[], isArray = false): SourceBinary {
   return { name, isArray, values: files.map((file) => (store) => store.createBlob(file.stream())) };
 }
 
 /** `p.binary` is one value. `p[0].binary` and `p[1].binary` are an array. */
-function binaryProperties(files: readonly Entry[]): SourceBinary[] {
+function binaryProperties(files: readonly FileEntry[]): SourceBinary[] {
   const single = -1;
-  const properties = new Map<string, Map<number, Entry>>();
+  const properties = new Map<string, Map<number, FileEntry>>();
   for (const file of files) {
     const [, stem, digits] = /^(.+?)(?:\[(\d+)\])?\.binary$/s.exec(file.name)!;
     const name = nameOf(file, stem);
     const index = digits === undefined ? single : Number(digits);
-    const values = properties.get(name) ?? new Map<number, Entry>();
+    const values = properties.get(name) ?? new Map<number, FileEntry>();
     const rival = values.get(index) ?? values.get(single);
     if (rival) throw sameTarget(file, rival);
     properties.set(name, values.set(index, file));
@@ -97,7 +97,7 @@ function binaryProperties(files: readonly Entry[]): SourceBinary[] {
   });
 }
 
-function nameOf(entry: Entry, fileName: string): string {
+function nameOf(entry: FileEntry, fileName: string): string {
   const name = decodeFileName(fileName);
   try {
     checkName(name);
@@ -107,6 +107,6 @@ function nameOf(entry: Entry, fileName: string): string {
   return name;
 }
 
-function sameTarget(entry: Entry, rival: Entry): Error {
+function sameTarget(entry: FileEntry, rival: FileEntry): Error {
   return invalidInput(entry.location, `${rival.location} stands for the same item. Remove one.`);
 }

@@ -1,13 +1,13 @@
 /** Turns a node that has a plain file on disk into an `nt:file`, or whatever its XML says it is. */
 import mime from 'mime';
 import { createProperty } from '../../../core/tree/property.js';
-import type { Entry } from '../../import/folders/entry.js';
+import type { FileEntry } from '../../import/folders/entry.js';
 import type { Definition } from './definition.js';
 import { binaryOf } from './entries.js';
 
 const RESOURCE_TYPES = ['nt:resource', 'oak:Resource', 'sling:Resource', 'nt:unstructured'];
 
-export function defineFile(node: Definition, name: string, file: Entry): void {
+export function defineFile(node: Definition, name: string, file: FileEntry): void {
   describe(node, 'nt:file');
   const resource = isFileType(node) ? node.child('jcr:content') : node;
   describe(resource, 'nt:resource');

@@ -4,7 +4,7 @@ import { sep } from 'node:path';
 import { StoreError } from '../../../core/base/errors.js';
 import { joinPath, toPath } from '../../../core/paths/path.js';
 import { fileChunks, readBytes } from '../../../files/text-file.js';
-import { asciiHead, entryAt, onlyFolderIn, type Entry } from '../../import/folders/entry.js';
+import { asciiHead, entryAt, onlyFolderIn, type FileEntry } from '../../import/folders/entry.js';
 import { isZipStart, type Tree } from '../../import/folders/sources.js';
 import { invalidInput, type ReadContext } from '../../import/source.js';
 import { MAX_FILTER_BYTES, parseFilter } from './filter-file.js';
@@ -12,7 +12,7 @@ import type { Filter } from './filter.js';
 import { decodeFileName } from './names.js';
 
 export interface Package {
-  readonly root: Entry;
+  readonly root: FileEntry;
   /** Whether `root` is a `jcr_root`, and not a folder that stands for some other node. */
   readonly isJcrRoot: boolean;
   readonly filter?: Filter;
@@ -25,9 +25,9 @@ const FOR_RUN_MODE = /^\/(apps|libs)\/(.*\/)?install\.[^/]+\/(\d+\/)?[^/]+$/s;
 const KEEPS_NESTED = /key=["']subPackageHandling["']\s*>\s*\*;(ignore|add)\s*</;
 
 /** The folder that has a `jcr_root`: `top`, or one that it only wraps. */
-export async function packageFolder(top: Entry): Promise<Entry | undefined> {
+export async function packageFolder(top: FileEntry): Promise<FileEntry | undefined> {
   if (top.name === 'jcr_root') return undefined;
-  for (let folder: Entry | undefined = top; folder; folder = await onlyFolderIn(folder)) {
+  for (let folder: FileEntry | undefined = top; folder; folder = await onlyFolderIn(folder)) {
     const names = (await folder.list()).map(({ name }) => name);
     if (names.includes('jcr_root')) return folder;
     if (names.includes('META-INF') && (await vaultFile(folder, 'filter.xml'))) return folder;
@@ -49,7 +49,12 @@ export async function openPackages(source: string, context: ReadContext): Promis
   const folder = await packageFolder(tree.top);
   const packages: Package[] = [];
 
-  async function add(from: Entry, { expansion }: Tree, depth: number, own?: Filter): Promise<void> {
+  async function add(
+    from: FileEntry,
+    { expansion }: Tree,
+    depth: number,
+    own?: Filter,
+  ): Promise<void> {
     if (depth > MAX_NESTING || packages.length >= MAX_PACKAGES) {
       throw new StoreError(
         'LIMIT_EXCEEDED',
@@ -79,11 +84,11 @@ export async function openPackages(source: string, context: ReadContext): Promis
   return packages;
 }
 
-async function vaultFile(folder: Entry, name: string): Promise<Entry | undefined> {
+async function vaultFile(folder: FileEntry, name: string): Promise<FileEntry | undefined> {
   return entryAt(folder, 'META-INF', 'vault', name);
 }
 
-async function readFilter(file: Entry): Promise<Filter> {
+async function readFilter(file: FileEntry): Promise<Filter> {
   return parseFilter(await file.bytes(MAX_FILTER_BYTES + 1), file.location);
 }
 
@@ -91,7 +96,7 @@ async function givenFilter(file: string): Promise<Filter> {
   return parseFilter(await readBytes(fileChunks(file), file, MAX_FILTER_BYTES), file);
 }
 
-async function* zipsBelow(folder: Entry, path: string): AsyncIterable<[string, Entry]> {
+async function* zipsBelow(folder: FileEntry, path: string): AsyncIterable<[string, FileEntry]> {
   for (const entry of await folder.list()) {
     const below = joinPath(path, decodeFileName(entry.name));
     if (!/^\/(apps|libs|etc$|etc\/packages)(\/|$)/.test(below)) continue;
@@ -102,7 +107,7 @@ async function* zipsBelow(folder: Entry, path: string): AsyncIterable<[string, E
 }
 
 /** A package that only deletes needs no `jcr_root`. One whose content is misplaced must not pass. */
-async function emptyRoot(folder: Entry): Promise<Entry> {
+async function emptyRoot(folder: FileEntry): Promise<FileEntry> {
   const stray = (await folder.list()).find(({ name, isFolder }) => isFolder && name !== 'META-INF');
   if (stray)
     throw invalidInput(stray.location, 'The package has no jcr_root. Put its content in one.');

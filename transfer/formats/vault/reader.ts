@@ -4,7 +4,7 @@ import { CHILD_ORDER } from '../../../core/tree/child-order.js';
 import { baseName, joinPath } from '../../../core/paths/path.js';
 import type { PropertyState } from '../../../core/contracts/property-state.js';
 import { createProperty } from '../../../core/tree/property.js';
-import type { Entry } from '../../import/folders/entry.js';
+import type { FileEntry } from '../../import/folders/entry.js';
 import {
   invalidInput,
   UNSELECTED,
@@ -100,7 +100,7 @@ async function visit(
   { folders, docViews, file }: NodeEntries,
   context: ReadContext,
 ): Promise<Visit> {
-  async function readXml(xml: Entry): Promise<void> {
+  async function readXml(xml: FileEntry): Promise<void> {
     readDocView(await xml.bytes(), xml.location, node, path, context);
   }
 

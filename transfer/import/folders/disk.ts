@@ -4,15 +4,15 @@ import { open, readdir, realpath, stat } from 'node:fs/promises';
 import { basename, join, sep } from 'node:path';
 import { isJunkName } from '../../../files/file-names.js';
 import { invalidInput } from '../source.js';
-import { byName, checkWholeSize, type Entry } from './entry.js';
+import { byName, checkWholeSize, type FileEntry } from './entry.js';
 
-export async function openDisk(folder: string): Promise<Entry> {
+export async function openDisk(folder: string): Promise<FileEntry> {
   const real = await realpath(folder);
   return new DiskEntry(basename(real), folder, real);
 }
 
 /** A link is judged only when it is read, so that one in an excluded path does no harm. */
-class DiskEntry implements Entry {
+class DiskEntry implements FileEntry {
   readonly isFolder: boolean;
 
   constructor(
@@ -24,7 +24,7 @@ class DiskEntry implements Entry {
     this.isFolder = dirent?.isDirectory() ?? true;
   }
 
-  async list(): Promise<Entry[]> {
+  async list(): Promise<FileEntry[]> {
     if (!this.isFolder) throw invalidInput(this.location, 'This must be a folder, not a link.');
     return (await readdir(this.location, { withFileTypes: true }))
       .filter(({ name }) => !isJunkName(name))

@@ -3,11 +3,11 @@ import { mkdir, open, stat, writeFile, type FileHandle } from 'node:fs/promises'
 import { join } from 'node:path';
 import { makeTemporary, removeScratch } from '../../../files/scratch-directory.js';
 import { openDisk } from './disk.js';
-import { onlyFolderIn, type Entry } from './entry.js';
+import { onlyFolderIn, type FileEntry } from './entry.js';
 import { DEFAULT_MAX_RATIO, Expansion } from './expansion.js';
 
 export interface Tree {
-  readonly top: Entry;
+  readonly top: FileEntry;
   /** Present for a zip. */
   readonly expansion?: Expansion;
 }
@@ -35,14 +35,14 @@ export class Sources {
   }
 
   /** A zip is read from its end, so one inside a source is first copied to a temporary file. */
-  async openInner(file: Entry, expansion?: Expansion): Promise<Tree> {
+  async openInner(file: FileEntry, expansion?: Expansion): Promise<Tree> {
     const copy = await this.scratchPath();
     await writeFile(copy, file.stream());
     return this.openArchive(copy, file.location, expansion);
   }
 
   /** Copies a folder of a zip to a temporary one, for a reader that needs real files. */
-  async unpack(folder: Entry, target?: string): Promise<string> {
+  async unpack(folder: FileEntry, target?: string): Promise<string> {
     target ??= await this.scratchPath();
     await mkdir(target);
     for (const entry of await folder.list()) {

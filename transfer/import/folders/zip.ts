@@ -8,7 +8,7 @@ import { messageOf, quote, StoreError } from '../../../core/base/errors.js';
 import { MAX_DEPTH } from '../../../core/base/limits.js';
 import { isJunkName } from '../../../files/file-names.js';
 import { invalidInput } from '../source.js';
-import { byName, checkWholeSize, type Entry } from './entry.js';
+import { byName, checkWholeSize, type FileEntry } from './entry.js';
 import type { Expansion } from './expansion.js';
 
 interface Archive {
@@ -27,7 +27,7 @@ export async function openZip(
   handle: FileHandle,
   location: string,
   expansion: Expansion,
-): Promise<Entry> {
+): Promise<FileEntry> {
   try {
     const zip = await yauzl.fromFdPromise(handle.fd, { decodeStrings: false });
     const top = new ZipEntry({ handle, zip }, '', location);
@@ -67,7 +67,7 @@ function asDamage(error: unknown, location: string): unknown {
   return invalidInput(location, `The zip is damaged: ${cause}. Copy or build it again.`);
 }
 
-class ZipEntry implements Entry {
+class ZipEntry implements FileEntry {
   private readonly children?: Map<string, ZipEntry>;
 
   constructor(
@@ -104,7 +104,7 @@ class ZipEntry implements Entry {
     }, this);
   }
 
-  async list(): Promise<Entry[]> {
+  async list(): Promise<FileEntry[]> {
     if (!this.children) throw invalidInput(this.location, 'This must be a folder.');
     return [...this.children.values()].sort(byName);
   }

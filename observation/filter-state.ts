@@ -19,7 +19,7 @@ interface Rules {
   readonly predicate?: PathPredicate;
 }
 
-export class Place {
+export class FilterState {
   constructor(
     private readonly rules: Rules,
     readonly path: string,
@@ -40,7 +40,7 @@ export class Place {
   }
 
   /** Absent if nothing at or below the child is wanted. */
-  child(name: string): Place | undefined {
+  child(name: string): FilterState | undefined {
     const selection = this.selection.child(name);
     if (selection.isNone) return undefined;
     const before = this.before.child(name);
@@ -48,16 +48,19 @@ export class Place {
     if (this.rulesOut(before) && this.rulesOut(after)) return undefined;
     const path = joinPath(this.path, name);
     if (this.rules.predicate?.allows(path) === false) return undefined;
-    return new Place(this.rules, path, selection, before, after);
+    return new FilterState(this.rules, path, selection, before, after);
   }
 
   /** Follows an absolute path from the root's place. */
-  at(path: string): Place | undefined {
-    return splitPath(path).reduce<Place | undefined>((place, name) => place?.child(name), this);
+  at(path: string): FilterState | undefined {
+    return splitPath(path).reduce<FilterState | undefined>(
+      (place, name) => place?.child(name),
+      this,
+    );
   }
 
   /** True only if a subtree that moves to `to` keeps just the same parts selected. */
-  isAlike(to: Place): boolean {
+  isAlike(to: FilterState): boolean {
     const { mounts, predicate } = this.rules;
     return (
       this.selects(this.before) &&
