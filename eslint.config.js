@@ -1,7 +1,7 @@
 import js from '@eslint/js';
 import { defineConfig, globalIgnores } from 'eslint/config';
 import tseslint from 'typescript-eslint';
-import { folderRules, SOURCE_FOLDERS } from './scripts/folder-rules.js';
+import { SOURCE_FOLDERS } from './.dependency-cruiser.js';
 
 const folders = SOURCE_FOLDERS.map((folder) => `${folder}/**/*.ts`);
 
@@ -27,11 +27,6 @@ export default defineConfig(
       '@typescript-eslint/no-floating-promises': 'error',
       '@typescript-eslint/no-misused-promises': ['error', { checksConditionals: false }],
     },
-  },
-  {
-    files: folders,
-    plugins: { local: { rules: { 'folder-rules': folderRules } } },
-    rules: { 'local/folder-rules': 'error' },
   },
   {
     files: ['core/**/*.ts'],

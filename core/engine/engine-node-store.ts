@@ -16,6 +16,7 @@ import type { Blob } from '../contracts/property-state.js';
 import type { Scope, Workspace } from '../tree/workspace.js';
 import type { CommitProposal } from './appender.js';
 import type { DataStore } from '../contracts/data-store.js';
+import type { Diagnostics } from '../contracts/diagnostics.js';
 import type { Engine } from './engine.js';
 import { checkGuard, replayOnto } from '../commit/guarded-delta.js';
 import type { HistoryEntry, NodeStore, Observer, RootState } from '../contracts/node-store.js';
@@ -43,6 +44,11 @@ export class EngineNodeStore implements NodeStore {
       },
       closed: () => this.observers.close(),
     });
+  }
+
+  /** @internal */
+  get diagnostics(): Diagnostics {
+    return this.engine.diagnostics;
   }
 
   getRoot(): RootState {

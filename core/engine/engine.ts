@@ -9,6 +9,7 @@ import { Callbacks } from './callbacks.js';
 import { Checkpoints } from './checkpoints.js';
 import { Cursors } from './cursors.js';
 import type { DataStore } from '../contracts/data-store.js';
+import { processDiagnostics, type Diagnostics } from '../contracts/diagnostics.js';
 import { FORMAT_MARK, holdsStore } from '../journal/format-version.js';
 import { Journal, type Meta } from '../journal/journal.js';
 import { META_KEY, writeJson } from '../journal/keys.js';
@@ -36,6 +37,7 @@ export interface EngineOptions extends StoreOptions, ReplicationOptions {
   readonly blobs: DataStore;
   /** The message that a refused write gets. */
   readonly readOnlyReason?: string;
+  readonly diagnostics?: Diagnostics;
 }
 
 type Propose = (lastAppended: Revision) => CommitProposal | Promise<CommitProposal>;
@@ -51,6 +53,7 @@ export class Engine {
   head!: Revision;
   readonly readOnly: boolean;
   readonly blobs: DataStore;
+  readonly diagnostics: Diagnostics;
   readonly records: Records;
   readonly journal: Journal;
   readonly checkpoints: Checkpoints;
@@ -72,6 +75,7 @@ export class Engine {
     const { storage, blobs, durability = 'disk', cacheBytes = DEFAULT_CACHE_BYTES } = options;
     this.readOnly = Boolean(options.readOnly) || storage.readOnly;
     this.blobs = blobs;
+    this.diagnostics = options.diagnostics ?? processDiagnostics;
     this.writes = new WriteQueue(storage, durability === 'disk' && !options.shared);
     this.records = new Records(storage, this.writes, blobs, cacheBytes);
     this.journal = new Journal(storage, this.records);
