@@ -1,5 +1,5 @@
 /** A durable subscription on one member of a cluster. It stands by until it is that member's turn. */
-import { setTimeout as sleep } from 'node:timers/promises';
+import { sleep } from '../core/base/clock.js';
 import { quote, StoreError } from '../core/base/errors.js';
 import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
 import { sequenceIn } from '../core/journal/revision.js';
@@ -87,7 +87,7 @@ export class ClusterSubscription implements Subscription {
       }
       await this.claim.endLease();
       this.runner = undefined;
-      await sleep(CLAIM_MILLISECONDS, undefined, { signal }).catch(() => undefined);
+      await sleep(CLAIM_MILLISECONDS, signal);
     }
     this.claim.release();
   }

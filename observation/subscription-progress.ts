@@ -1,4 +1,5 @@
 /** How far a running subscription has got: it moves the cursor, and wakes those who wait for it. */
+import { clock, type Timer } from '../core/base/clock.js';
 import { hasCode } from '../core/base/errors.js';
 import type { CursorLease } from '../core/engine/cursors.js';
 import { sequenceIn } from '../core/journal/revision.js';
@@ -22,7 +23,7 @@ export class Progress {
   /** The last revision dealt with, which may not be saved yet. */
   revision: string;
   private saved: Saved;
-  private timer: NodeJS.Timeout | undefined = undefined;
+  private timer: Timer | undefined = undefined;
   private readonly waiters = new Set<Waiter>();
   private ending: { readonly error: unknown } | undefined = undefined;
 
@@ -47,7 +48,7 @@ export class Progress {
   }
 
   save(): Promise<void> {
-    clearTimeout(this.timer);
+    this.timer?.cancel();
     this.timer = undefined;
     const { revision } = this;
     if (revision !== this.saved.revision) {
@@ -78,6 +79,6 @@ export class Progress {
   /** Once it has ended, the cursor may be another's. */
   private saveSoon(): void {
     const save = (): void => void (this.ending || this.save().catch(this.onFailure));
-    this.timer ??= setTimeout(save, SAVE_DELAY).unref();
+    this.timer ??= clock.after(SAVE_DELAY, save, { background: true });
   }
 }

@@ -1,5 +1,6 @@
 /** Wins the next position of the shared journal for a commit, and knows for sure whether it did. */
 import { randomUUID } from 'node:crypto';
+import { clock, sleep } from '../base/clock.js';
 import { hasCode, StoreError } from '../base/errors.js';
 import { toHex } from '../tree/codec/reader.js';
 import type { CommitProposal } from '../engine/appender.js';
@@ -100,7 +101,7 @@ export class Committer {
   /** The fence comes first: an append that is still on its way could land after the look-up. */
   private async wasSaved({ sequence, id, chain }: Append): Promise<boolean> {
     const { shared } = this;
-    const deadline = performance.now() + this.settleMilliseconds;
+    const deadline = clock.elapsed() + this.settleMilliseconds;
     let cause: unknown;
     for (let pause = 10; ; pause = Math.min(2 * pause, MAX_PAUSE_MILLISECONDS)) {
       try {
@@ -113,8 +114,8 @@ export class Committer {
       } catch (error) {
         cause = error;
       }
-      if (performance.now() >= deadline) break;
-      await new Promise((resolve) => setTimeout(resolve, pause));
+      if (clock.elapsed() >= deadline) break;
+      await sleep(pause);
     }
     throw new StoreError(
       'COMMIT_UNKNOWN',

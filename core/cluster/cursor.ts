@@ -1,5 +1,6 @@
 /** One member's claim on a cursor of its cluster. Whoever has the lease moves the cursor. */
 import { randomUUID } from 'node:crypto';
+import { clock } from '../base/clock.js';
 import { quote, StoreError } from '../base/errors.js';
 import type { ClusterValues } from './values.js';
 import type { Cursor, CursorLease } from '../engine/cursors.js';
@@ -29,7 +30,7 @@ export class CursorClaim {
     const known = values.get<Cursor>(key);
     this.revision = known?.revision ?? this.start();
     if (known) return;
-    const text = JSON.stringify({ revision: this.revision, updated: Date.now() });
+    const text = JSON.stringify({ revision: this.revision, updated: clock.now() });
     await ((await values.swap(key, undefined, text))
       ? values.confirm(key, this.revision)
       : this.find());
@@ -50,7 +51,7 @@ export class CursorClaim {
     const token = randomUUID();
     let stored = values.text(key);
     const write = async (revision: string): Promise<void> => {
-      const text = JSON.stringify({ revision, updated: Date.now(), token });
+      const text = JSON.stringify({ revision, updated: clock.now(), token });
       if (!(await values.swap(key, stored, text))) {
         const message = `Another member has taken over subscription ${quote(this.name)}.`;
         throw new StoreError('INVALID_STATE', message);

@@ -1,4 +1,5 @@
 /** What makes an engine a member of a cluster. `docs/architecture.md` says why it is safe. */
+import { clock, type Timer } from '../base/clock.js';
 import { hasCode, messageOf } from '../base/errors.js';
 import type { Prepared } from '../engine/appender.js';
 import type { Engine } from '../engine/engine.js';
@@ -32,7 +33,7 @@ export class Replication {
   /** The highest sequence announced since the last look. Infinity calls for a look in any case. */
   private announced = -1;
   private waking: Promise<void> | undefined = undefined;
-  private timer: NodeJS.Timeout | undefined = undefined;
+  private timer: Timer | undefined = undefined;
   private isStopped = false;
 
   constructor(
@@ -108,7 +109,7 @@ export class Replication {
 
   stop(): void {
     this.isStopped = true;
-    clearTimeout(this.timer);
+    this.timer?.cancel();
   }
 
   /** What the shared storage has taken is saved, even if the replica then fails. */
@@ -144,7 +145,7 @@ export class Replication {
 
   private schedulePoll(): void {
     if (this.isStopped) return;
-    this.timer = setTimeout(() => void this.poll(), this.pollMilliseconds).unref();
+    this.timer = clock.after(this.pollMilliseconds, () => void this.poll(), { background: true });
   }
 
   private async poll(): Promise<void> {

@@ -1,4 +1,5 @@
 /** Adds commits to the end of the journal, and now and then saves a snapshot of the tree. */
+import { clock } from '../base/clock.js';
 import type { Move } from '../contracts/commit-info.js';
 import type { IndexDefinition } from '../journal/index-tree.js';
 import { StoreError } from '../base/errors.js';
@@ -88,7 +89,7 @@ export class Appender {
     const header = {
       sequence: 0,
       previous: NO_CHAIN,
-      date: Date.now(),
+      date: clock.now(),
       options,
       moves: [],
       mounts: '',

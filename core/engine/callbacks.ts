@@ -4,6 +4,7 @@
  * has kept a call waiting for `LIMIT_SECONDS`, the calls that wait for it are refused. The
  * callback itself is never cut short.
  */
+import { clock, type Timer } from '../base/clock.js';
 import { StoreError } from '../base/errors.js';
 
 const LIMIT_SECONDS = 50;
@@ -21,7 +22,7 @@ let created = 0;
 export class Callbacks {
   private isRunning = false;
   private readonly waiting = new Set<Refuse>();
-  private timer: NodeJS.Timeout | undefined = undefined;
+  private timer: Timer | undefined = undefined;
   private isOverdue = false;
   private readonly onEnd = new Set<() => void>();
   /** Marks this engine in a trace: a callback may well await a commit to another store. */
@@ -79,12 +80,12 @@ export class Callbacks {
   private startTimer(): void {
     if (!this.isRunning || this.waiting.size === 0) return;
     const seconds = this.isOverdue ? OVERDUE_SECONDS : LIMIT_SECONDS;
-    this.timer ??= setTimeout(() => {
+    this.timer ??= clock.after(seconds * 1000, () => {
       this.timer = undefined;
       this.isOverdue = true;
       for (const refuse of this.waiting) refuse(keptWaiting());
       this.waiting.clear();
-    }, seconds * 1000);
+    });
   }
 
   /**
@@ -104,9 +105,9 @@ export class Callbacks {
 
   private outlasts(milliseconds: number): Promise<boolean> {
     return new Promise((resolve) => {
-      const timer = setTimeout(resolve, milliseconds, true);
+      const timer = clock.after(milliseconds, () => resolve(true));
       this.onEnd.add(() => {
-        clearTimeout(timer);
+        timer.cancel();
         resolve(false);
       });
     });
@@ -114,7 +115,7 @@ export class Callbacks {
 
   private end(): void {
     this.isRunning = this.isOverdue = false;
-    clearTimeout(this.timer);
+    this.timer?.cancel();
     this.timer = undefined;
     if (this.onEnd.size === 0) return;
     for (const listener of this.onEnd) listener();

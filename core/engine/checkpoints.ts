@@ -1,4 +1,5 @@
 import { randomUUID } from 'node:crypto';
+import { clock } from '../base/clock.js';
 import { hasCode, StoreError } from '../base/errors.js';
 import type { ClusterValues } from '../cluster/values.js';
 import { CHECKPOINT, rangeOf, readJson, writeJson } from '../journal/keys.js';
@@ -53,7 +54,7 @@ export class Checkpoints {
   /** Undefined once it has expired. */
   get(id: string): Checkpoint | undefined {
     const checkpoint = this.all.get(id);
-    return (checkpoint?.expires ?? Infinity) > Date.now() ? checkpoint : undefined;
+    return (checkpoint?.expires ?? Infinity) > clock.now() ? checkpoint : undefined;
   }
 
   /** Oldest first. */
@@ -94,7 +95,7 @@ export class Checkpoints {
       throw new StoreError('INVALID_ARGUMENT', message);
     }
     const id = randomUUID();
-    const created = Date.now();
+    const created = clock.now();
     const expires = lifetime === Infinity ? undefined : created + lifetime;
     const checkpoint = { revision, created, expires, properties: { ...properties } };
     await this.put(id, checkpoint).catch(async (error: unknown) => {

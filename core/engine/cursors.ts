@@ -1,4 +1,5 @@
 /** Where each durable subscription has got to. Saving a cursor is a write, but not a commit. */
+import { clock } from '../base/clock.js';
 import { quote, StoreError } from '../base/errors.js';
 import { CursorClaim, CURSORS, removeCursor } from '../cluster/cursor.js';
 import type { ClusterValues } from '../cluster/values.js';
@@ -90,7 +91,7 @@ export class Cursors {
     try {
       if (!known) {
         // Listed before it is written, so that collection cannot pass it meanwhile.
-        const cursor = { revision, updated: Date.now() };
+        const cursor = { revision, updated: clock.now() };
         this.all.set(name, cursor);
         this.writes.stage(writeJson(keyFor(name), cursor));
         await this.writes.flush();
@@ -137,7 +138,7 @@ export class Cursors {
 
   private async save(name: string, revision: string): Promise<void> {
     this.checkWritable();
-    const cursor = { revision, updated: Date.now() };
+    const cursor = { revision, updated: clock.now() };
     this.writes.stageUnsynced(writeJson(keyFor(name), cursor));
     await this.writes.flush();
     this.all.set(name, cursor);

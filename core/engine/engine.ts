@@ -1,5 +1,6 @@
 /** The one engine behind every store: it orders commits, and publishes each once it is durable. */
 import { randomUUID } from 'node:crypto';
+import { clock } from '../base/clock.js';
 import { serializeOptions } from '../contracts/commit-info.js';
 import { concernsIndexes, withIndexes } from '../indexes/index-update.js';
 import { StoreError } from '../base/errors.js';
@@ -199,7 +200,7 @@ export class Engine {
       return {
         delta: NO_CHANGE,
         options,
-        date: Date.now(),
+        date: clock.now(),
         moves: [],
         mounts: lastAppended.mounts,
       };

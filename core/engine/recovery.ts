@@ -2,6 +2,7 @@
  * Brings an engine back after a failed write. Whatever was not acknowledged is undone, since a write
  * that failed may be in the storage all the same. The head never moves, so observers hear nothing.
  */
+import { clock, type Timer } from '../base/clock.js';
 import { hasCode, type StoreError } from '../base/errors.js';
 import {
   CHECKPOINT,
@@ -19,7 +20,7 @@ const LONGEST_DELAY = 1000;
 
 export class Recovery {
   private attempts = 0;
-  private timer: NodeJS.Timeout | undefined = undefined;
+  private timer: Timer | undefined = undefined;
   private isStopped = false;
 
   constructor(private readonly host: Host) {}
@@ -32,7 +33,7 @@ export class Recovery {
 
   stop(): void {
     this.isStopped = true;
-    clearTimeout(this.timer);
+    this.timer?.cancel();
   }
 
   /** Whether a write has failed for a reason that can pass. Damage cannot. */
@@ -63,13 +64,13 @@ export class Recovery {
   }
 
   private schedule(delay: number): void {
-    clearTimeout(this.timer);
+    this.timer?.cancel();
     if (!this.isDue) return;
     const run = async (): Promise<void> => {
       await this.attemptSoon().catch(() => undefined);
       this.schedule(Math.min(2 * delay, LONGEST_DELAY));
     };
-    this.timer = setTimeout(() => void run(), delay).unref();
+    this.timer = clock.after(delay, () => void run(), { background: true });
   }
 
   private async undo(): Promise<void> {

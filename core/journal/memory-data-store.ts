@@ -1,4 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
+import { clock } from '../base/clock.js';
 import { StoreError } from '../base/errors.js';
 import type { ByteRange } from '../contracts/property-state.js';
 import type { DataRecord, DataStore } from '../contracts/data-store.js';
@@ -13,7 +14,7 @@ export class MemoryDataStore implements DataStore {
     for await (const chunk of chunks) parts.push(Buffer.from(chunk));
     const bytes = Buffer.concat(parts);
     const id = createHash('sha256').update(bytes).digest('hex');
-    const record = { id, length: bytes.length, modified: Date.now() };
+    const record = { id, length: bytes.length, modified: clock.now() };
     this.items.set(id, { record, bytes });
     return record;
   }
@@ -34,7 +35,7 @@ export class MemoryDataStore implements DataStore {
 
   async touch(id: string): Promise<boolean> {
     const item = this.items.get(id);
-    if (item) item.record = { ...item.record, modified: Date.now() };
+    if (item) item.record = { ...item.record, modified: clock.now() };
     return item !== undefined;
   }
 

@@ -1,11 +1,11 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { mock } from 'node:test';
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { collectGarbage, initInstance, login, openInstance } from '../../../index.js';
 import { MemoryNodeStore } from '../../../index.js';
+import { FakeClock } from '../../support/fake-clock.js';
 import { rejectsCode } from '../../support/trees.js';
 
 /** Longer than a call waits before it looks at who awaits it. Timers fire in order. */
@@ -87,15 +87,15 @@ describe('a call that needs a turn, made in a commit', () => {
 });
 
 describe('a callback that keeps a call waiting', () => {
-  let dir, instance, store;
+  let dir, instance, store, time: FakeClock;
   beforeEach(async () => {
     dir = await mkdtemp(join(tmpdir(), 'cns-callbacks-'));
     await initInstance(dir);
     ({ store } = instance = await openInstance(dir, { durability: 'process' }));
-    mock.timers.enable({ apis: ['setTimeout'] });
+    time = new FakeClock();
   });
   afterEach(async () => {
-    mock.timers.reset();
+    time.restore();
     await instance.close();
     await rm(dir, { recursive: true });
   });
@@ -111,10 +111,7 @@ describe('a callback that keeps a call waiting', () => {
       () => (state = 'done'),
       (error) => (state = error.code),
     );
-    for (let passed = 0; passed <= seconds; passed++) {
-      for (let turn = 0; turn < 20; turn++) await nextTurn();
-      if (passed < seconds) mock.timers.tick(1000);
-    }
+    for (let passed = 0; passed < seconds; passed++) await time.advance(1000);
     return state;
   }
 
@@ -178,7 +175,8 @@ describe('a callback that keeps a call waiting', () => {
   });
 
   it('lets a call wait for longer behind several callbacks', async () => {
-    const slow = () => store.update(() => new Promise((resolve) => setTimeout(resolve, 40_000)));
+    const slow = () =>
+      store.update(() => new Promise<void>((resolve) => time.after(40_000, resolve)));
     const all = Promise.all([slow(), slow(), slow(), add('last')]);
     await after(125, all);
     await all;
