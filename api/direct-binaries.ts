@@ -88,7 +88,7 @@ export async function getDownloadURI(
     throw new StoreError('INVALID_ARGUMENT', message);
   }
   if (!(store instanceof EngineNodeStore)) throw unsupported('download');
-  store.engine.checkOpen();
+  store.checkOpen();
   const homes = new Set([
     ...(Buffer.isBuffer(blob.home) ? [] : [blob.home]),
     ...store.dataStores(),
@@ -107,8 +107,8 @@ function uploadTarget(store: NodeStore): {
   uploads: NonNullable<DirectAccess['uploads']>;
 } {
   if (!(store instanceof EngineNodeStore)) throw unsupported('upload');
-  store.engine.checkWritable();
-  const { blobs } = store.engine;
+  store.checkWritable();
+  const { blobs } = store;
   const uploads = blobs.directAccess?.uploads;
   if (!uploads) throw unsupported('upload');
   return { blobs, uploads };

@@ -13,10 +13,7 @@ export async function resolveRoot(store: NodeStore, name?: string): Promise<Root
     return (await store.retrieve(name)) ?? (await store.getRootAt(name));
   } catch (error) {
     if (!(store instanceof EngineNodeStore) || !hasCode(error, 'REVISION_EXPIRED')) throw error;
-    const { engine } = store;
-    return store.composeRecorded(
-      await engine.revision(engine.checkpoints.get(name)?.revision ?? name),
-    );
+    return store.composeRecorded(await store.log.revision(name));
   }
 }
 

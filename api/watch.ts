@@ -74,16 +74,16 @@ export async function* watchInstance(
           position = (await resolveRoot(store, since)).revision;
           onStart(position);
         }
-        const { engine } = store;
-        const { mounts } = engine.head;
+        const { log } = store;
+        const { mounts } = log.head;
         for (;;) {
-          const head = engine.head.id;
+          const head = log.head.id;
           yield between(store, position, head, path, signal);
           [position, seen, trouble] = [head, mark, undefined];
-          if (!follow || !engine.shared) break;
+          if (!follow || !log.isShared) break;
           // A member follows its cluster, and is opened again only for other mounts.
-          while (engine.head.id === head && !signal.aborted) await pause();
-          if (signal.aborted || engine.head.mounts !== mounts) break;
+          while (log.head.id === head && !signal.aborted) await pause();
+          if (signal.aborted || log.head.mounts !== mounts) break;
         }
       } finally {
         await instance.close();

@@ -1,7 +1,7 @@
 /** Reads a store's commits from its journal, at the reader's own pace. */
 import { hasCode, StoreError } from '../core/base/errors.js';
 import { EngineNodeStore } from '../core/engine/engine-node-store.js';
-import { JournalCursor } from '../core/engine/journal-cursor.js';
+import type { JournalCursor } from '../core/engine/journal-cursor.js';
 import type { NodeStore } from '../core/contracts/node-store.js';
 import type { Revision } from '../core/journal/revision.js';
 import type { ChangeSet } from './change-set.js';
@@ -37,7 +37,7 @@ export class Replay<T = ChangeSet> implements AsyncIterableIterator<T> {
       throw new StoreError('INVALID_ARGUMENT', message);
     }
     this.store = store;
-    this.cursor = new JournalCursor(store.engine);
+    this.cursor = store.log.cursor();
   }
 
   [Symbol.asyncIterator](): this {

@@ -55,15 +55,12 @@ export class SubscriptionRunner implements Subscription {
   }
 
   get lag(): number {
-    return this.store.engine.head.sequence - sequenceIn(this.revision);
+    return this.store.log.head.sequence - sequenceIn(this.revision);
   }
 
-  async caughtUp(revision?: string): Promise<void> {
-    const { engine } = this.store;
-    engine.checkOpen();
-    const { head, journal } = engine;
-    const isHead = revision === undefined || revision === head.id;
-    const sequence = isHead ? head.sequence : journal.locate(revision, head);
+  async caughtUp(revision = this.store.log.head.id): Promise<void> {
+    this.store.checkOpen();
+    const sequence = this.store.log.locate(revision);
     if (this.calls.isInside && sequence > sequenceIn(this.revision)) {
       const message = `The handler of ${quote(this.name)} would wait for itself. Return instead.`;
       throw new StoreError('INVALID_STATE', message);

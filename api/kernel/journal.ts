@@ -1,7 +1,6 @@
 /** The trunk's commits, oldest first, and a branch's after them, as the MicroKernel reports them. */
 import { hasCode, StoreError } from '../../core/base/errors.js';
 import { EngineNodeStore } from '../../core/engine/engine-node-store.js';
-import { JournalCursor } from '../../core/engine/journal-cursor.js';
 import type { HistoryEntry, NodeStore } from '../../core/contracts/node-store.js';
 import type { NodeState } from '../../core/contracts/node-state.js';
 import { EMPTY_NODE } from '../../core/tree/node.js';
@@ -148,11 +147,11 @@ async function* rootsOf(store: NodeStore, commits: readonly Summary[]): AsyncIte
     return;
   }
   yield await resolveRoot(store, commits[0].id);
-  const cursor = new JournalCursor(store.engine);
+  const cursor = store.log.cursor();
   try {
     await cursor.seek(commits[0].id);
     for (let i = 1; i < commits.length; i++) {
-      store.engine.checkOpen();
+      store.checkOpen();
       yield await store.composeRecorded((await cursor.step())[1]);
     }
   } finally {

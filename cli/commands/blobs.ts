@@ -66,14 +66,14 @@ async function run<Result extends { readonly damaged: readonly string[] }>(
 async function open(context: Context): Promise<OpenBlobs & { close(): Promise<void> }> {
   try {
     const instance = await context.open();
-    const { engine } = instance.store;
+    const { store } = instance;
     try {
-      engine.checkWritable();
+      store.checkWritable();
     } catch (error) {
       await instance.close();
       throw error;
     }
-    return { blobs: engine.blobs, file: instance.config.file, close: () => instance.close() };
+    return { blobs: store.blobs, file: instance.config.file, close: () => instance.close() };
   } catch (error) {
     if (!hasCode(error, 'STORE_LOCKED')) throw error;
   }

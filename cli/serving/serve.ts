@@ -36,7 +36,7 @@ export async function serveUntilStopped(
   try {
     const server = await serve(instance, { port, host });
     ways.push(server);
-    if (!instance.store.engine.readOnly) ways.push(await takeCommands(instance, context));
+    if (!instance.store.readOnly) ways.push(await takeCommands(instance, context));
     hangUp = () => void reload(instance, server, output);
     if (missedHangUp) hangUp();
     const { url, token, tokenIsNew } = server;
@@ -65,7 +65,7 @@ async function reload(instance: Instance, server: Server, output: Output): Promi
     output.note(`Warning: the old ${what} stay in use. ${code}${messageOf(error)}`);
   };
   await server.reloadTokens().catch(warning('tokens'));
-  if (instance.store.engine.readOnly) return;
+  if (instance.store.readOnly) return;
   await instance.reload().then(({ committed, revision, warnings }) => {
     for (const text of warnings) output.note(`Warning: ${text}`);
     output.note(committed ? `Reloaded the mounts as ${revision}` : 'The mounts have not changed');

@@ -21,6 +21,7 @@ import type { Engine } from './engine.js';
 import { checkGuard, replayOnto } from '../commit/guarded-delta.js';
 import type { HistoryEntry, NodeStore, Observer, RootState } from '../contracts/node-store.js';
 import { Observers } from './observers.js';
+import { RevisionLog } from './revision-log.js';
 import type { Revision } from '../journal/revision.js';
 import { createScope, Root } from '../journal/root.js';
 import { resolveReference } from '../journal/stored-blob.js';
@@ -28,6 +29,8 @@ import { resolveReference } from '../journal/stored-blob.js';
 export class EngineNodeStore implements NodeStore {
   /** @internal */
   readonly engine: Engine;
+  /** @internal */
+  readonly log: RevisionLog;
   private readonly scope: Scope = createScope(this);
   private readonly observers = new Observers();
 
@@ -38,6 +41,7 @@ export class EngineNodeStore implements NodeStore {
     private readonly hooks: readonly CommitHook[] = [],
   ) {
     this.engine = engine;
+    this.log = new RevisionLog(engine);
     engine.listeners.add({
       committed: (revision) => {
         if (!this.observers.isEmpty) this.observers.notify(this.rootOf(revision), revision.info);
@@ -51,6 +55,31 @@ export class EngineNodeStore implements NodeStore {
     return this.engine.diagnostics;
   }
 
+  /** @internal */
+  get readOnly(): boolean {
+    return this.engine.readOnly;
+  }
+
+  /** @internal Where new binaries go. */
+  get blobs(): DataStore {
+    return this.engine.blobs;
+  }
+
+  /** @internal Why commits fail at present, if they do, and how full the cache is. */
+  get health(): { outage?: 'storage' | 'cluster'; cache: { bytes: number; budget: number } } {
+    return { outage: this.engine.outage, cache: this.engine.records.cache };
+  }
+
+  /** @internal */
+  checkOpen(): void {
+    this.engine.checkOpen();
+  }
+
+  /** @internal */
+  checkWritable(): void {
+    this.engine.checkWritable();
+  }
+
   getRoot(): RootState {
     this.engine.checkOpen();
     return this.rootOf(this.engine.head);
@@ -61,11 +90,8 @@ export class EngineNodeStore implements NodeStore {
     return found === this.engine.head ? this.rootOf(found) : this.compose(found);
   }
 
-  async *history(): AsyncIterable<HistoryEntry> {
-    const { engine } = this;
-    engine.checkOpen();
-    await engine.whenStored();
-    yield* engine.journal.entries(engine.head);
+  history(): AsyncIterable<HistoryEntry> {
+    return this.log.entries();
   }
 
   async merge(builder: NodeBuilder, hook?: Hooks, info?: CommitOptions): Promise<RootState> {

@@ -137,7 +137,7 @@ export function* nodeJson(
   { depth = 1, offset = 0, limit = 100 }: z.infer<typeof nodeQuery>,
 ): Steps<{ text: string; hash: string }> {
   const { resultItems, resultBytes } = call.limits;
-  const { readOnly } = call.instance.store.engine;
+  const { readOnly } = call.instance.store;
   const top = yield* visibleNode(call, root);
   if (!top.exists()) throw noNode(call.path);
   let text = `{"revision":${JSON.stringify(root.revision)},`;

@@ -37,7 +37,7 @@ async function save(
     path,
     query,
   } = call;
-  store.engine.checkWritable();
+  store.checkWritable();
   const type = mediaType === undefined ? undefined : contentType(mediaType);
   const place = placeOf(store.getRoot(), access, path, query.property);
   const edit = (root: NodeBuilder, value: Blob | Uint8Array): void => {

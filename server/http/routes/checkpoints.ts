@@ -11,7 +11,7 @@ const checkpoint = z.object({ checkpoint: z.string(), revision: z.string(), prop
 function describe({ instance: { store }, caller }: Call, id: string): object {
   return {
     checkpoint: id,
-    revision: store.engine.checkpoints.get(id)?.revision,
+    revision: store.log.keptBy(id),
     // Notes may be about content that the caller cannot read.
     properties: caller.access.root.readAll ? store.checkpointInfo(id) : undefined,
   };

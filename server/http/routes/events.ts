@@ -43,12 +43,11 @@ export const eventRoutes = [
     }),
     response: 'text/event-stream',
     async handle({ instance: { store }, caller, query, limits, closing, c }) {
-      const { engine } = store;
-      const given = c.req.header('last-event-id') || query.since;
-      const since = engine.checkpoints.get(given ?? '')?.revision ?? given ?? engine.head.id;
-      if (since !== engine.head.id) {
-        await engine.whenStored();
-        engine.journal.locate(since, engine.head);
+      const { log } = store;
+      const since = log.idOf(c.req.header('last-event-id') || query.since);
+      if (since !== log.head.id) {
+        await log.whenStored();
+        log.locate(since);
       }
       const changeSets = commitsAs(store, caller.access, since, {
         paths: query.path,

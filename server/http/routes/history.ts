@@ -30,15 +30,11 @@ export const historyRoutes = [
       ),
     }),
     async handle({ instance, caller, query: { limit = 50, before }, limits }) {
-      const { engine } = instance.store;
-      engine.checkOpen();
-      const start = await engine.revision(
-        engine.checkpoints.get(before ?? '')?.revision ?? before ?? engine.head.id,
-      );
-      await engine.whenStored();
+      const { log } = instance.store;
+      const start = await log.revision(before);
       const count = Math.min(limit, limits.resultItems);
       const found = [];
-      for (const entry of engine.journal.entries(start)) {
+      for await (const entry of log.entries(start)) {
         if (before !== undefined && entry.revision === start.id) continue;
         if (found.push(entry) > count) break;
       }

@@ -25,17 +25,18 @@ export const metricRoutes = [
     wholeTree: true,
     response: 'text/plain',
     handle({ instance: { store }, limits }) {
-      const { head, records } = store.engine;
+      const { head } = store.log;
+      const { cache } = store.health;
       const lags = listSubscriptions(store)
         .slice(0, limits.resultItems)
         .map(({ name, lag }): Sample => [`{subscription="${escaped(name)}"}`, lag]);
       const text = [
         metric('cns_commits_total', "Commits in the store's history.", head.sequence),
-        metric('cns_cache_bytes', "Size of the writable store's cache.", records.cache.bytes),
+        metric('cns_cache_bytes', "Size of the writable store's cache.", cache.bytes),
         metric(
           'cns_cache_limit_bytes',
           'Budget of that cache.',
-          Math.min(records.cache.budget, Number.MAX_SAFE_INTEGER),
+          Math.min(cache.budget, Number.MAX_SAFE_INTEGER),
         ),
         metric('cns_subscription_lag_commits', "Commits after a subscription's cursor.", lags),
         metric('cns_event_streams', 'Open event streams.', openStreams(limits)),

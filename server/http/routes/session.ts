@@ -21,10 +21,9 @@ export const sessionRoutes = [
     summary: 'Whether the store is open, and its storage works',
     role: 'none',
     response: z.object({ status: z.literal('ok') }),
-    handle({ instance }) {
-      const { engine } = instance.store;
-      engine.checkOpen();
-      const outage = engine.outage ?? (instance.store.isApart ? 'mounts' : undefined);
+    handle({ instance: { store } }) {
+      store.checkOpen();
+      const outage = store.health.outage ?? (store.isApart ? 'mounts' : undefined);
       if (outage) throw new StoreError('STORE_UNAVAILABLE', OUTAGES[outage]);
       return { status: 'ok' };
     },
@@ -43,7 +42,7 @@ export const sessionRoutes = [
     handle: async ({ instance, caller }) => ({
       role: caller.role,
       name: basename(instance.dir),
-      readOnly: instance.store.engine.readOnly,
+      readOnly: instance.store.readOnly,
       isClone: (await readCloneRecord(instance.dir)) !== undefined,
     }),
   }),

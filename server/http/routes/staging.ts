@@ -55,7 +55,7 @@ class Lists {
 async function sourceRoot(sync: Sync): Promise<RootState> {
   const { store } = sync.source;
   if (sync.projection.isIdentity) return store.getRoot();
-  const { head } = store.engine;
+  const { head } = store.log;
   return new Root((await baseOf(sync, sync.point)).view(head), createScope(store), head.id);
 }
 

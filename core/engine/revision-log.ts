@@ -1,0 +1,68 @@
+/** A store's history, for those who only read it. They reach it as `store.log`. */
+import type { HistoryEntry } from '../contracts/node-store.js';
+import type { Revision } from '../journal/revision.js';
+import type { Engine } from './engine.js';
+import { JournalCursor } from './journal-cursor.js';
+
+export class RevisionLog {
+  constructor(private readonly engine: Engine) {}
+
+  /** The newest durable revision. */
+  get head(): Revision {
+    return this.engine.head;
+  }
+
+  /** Whether other processes' commits reach the head too. */
+  get isShared(): boolean {
+    return this.engine.shared !== undefined;
+  }
+
+  /** The id of the revision that a checkpoint keeps, unless it has expired. */
+  keptBy(checkpoint: string): string | undefined {
+    return this.engine.checkpoints.get(checkpoint)?.revision;
+  }
+
+  /** A name that is no checkpoint is taken for a revision's own id. */
+  idOf(name = this.head.id): string {
+    return this.keptBy(name) ?? name;
+  }
+
+  /** By id or checkpoint, or else the head. @throws REVISION_NOT_FOUND or REVISION_EXPIRED. */
+  revision(name?: string): Promise<Revision> {
+    return this.engine.revision(this.idOf(name));
+  }
+
+  /** The sequence of a revision, without its tree. @throws REVISION_NOT_FOUND or REVISION_EXPIRED. */
+  locate(id: string): number {
+    const { head, journal } = this.engine;
+    return id === head.id ? head.sequence : journal.locate(id, head);
+  }
+
+  /** Whether that commit is stored, expired or not. */
+  holds(id: string): boolean {
+    return this.engine.journal.holds(id);
+  }
+
+  /** Newest first, going back from a revision or the head. */
+  async *entries(from?: Revision): AsyncIterable<HistoryEntry> {
+    this.engine.checkOpen();
+    await this.whenStored();
+    yield* this.engine.journal.entries(from ?? this.head);
+  }
+
+  /** Starts at the head. Close it. */
+  cursor(): JournalCursor {
+    return new JournalCursor(this.engine);
+  }
+
+  /** Resolves once `locate` and `holds` can answer for every revision up to the head. */
+  whenStored(): Promise<void> {
+    return this.engine.whenStored();
+  }
+
+  /** As `whenStored`, once the head has every commit that any process had made before the call. */
+  async catchUp(): Promise<void> {
+    await this.engine.catchUp();
+    await this.whenStored();
+  }
+}
