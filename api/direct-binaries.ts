@@ -1,7 +1,7 @@
 /** Lets remote clients send binaries to the storage, and fetch them from it, by expiring URIs. */
 import { toMilliseconds, type Duration } from '../core/base/duration.js';
 import { quote, StoreError } from '../core/base/errors.js';
-import { checkOptions } from '../core/base/options.js';
+import { checkOptions, is } from '../core/base/options.js';
 import type { BinaryUpload, DataStore, DirectAccess } from '../core/contracts/data-store.js';
 import { EngineNodeStore } from '../core/engine/engine-node-store.js';
 import type { NodeStore } from '../core/contracts/node-store.js';
@@ -37,7 +37,7 @@ export async function initiateBinaryUpload(
   maxURIs = -1,
   options: UploadOptions = {},
 ): Promise<BinaryUpload> {
-  checkOptions('initiateBinaryUpload', options, ['expiresIn']);
+  checkOptions('initiateBinaryUpload', options, { expiresIn: is.checkedLater });
   const seconds = secondsOf(options.expiresIn ?? '1h');
   if (!Number.isSafeInteger(maxSize) || maxSize < 1) {
     throw invalid('maxSize', maxSize, 'a whole number of bytes, 1 or more');
@@ -77,7 +77,12 @@ export async function getDownloadURI(
   blob: Blob,
   options: DownloadOptions = {},
 ): Promise<string | null> {
-  checkOptions('getDownloadURI', options, ['expiresIn', 'fileName', 'mediaType', 'disposition']);
+  checkOptions('getDownloadURI', options, {
+    expiresIn: is.checkedLater,
+    fileName: is.checkedLater,
+    mediaType: is.checkedLater,
+    disposition: is.checkedLater,
+  });
   const seconds = secondsOf(options.expiresIn ?? '15m');
   const response = {
     contentType: contentType(options.mediaType),

@@ -1,7 +1,7 @@
 import { toHookList, type CommitHook, type Hooks } from '../core/contracts/commit-hook.js';
 import type { CommitOptions } from '../core/contracts/commit-info.js';
 import { quote, StoreError } from '../core/base/errors.js';
-import { checkOptions } from '../core/base/options.js';
+import { checkOptions, is } from '../core/base/options.js';
 import type { CommitProposal } from '../core/engine/appender.js';
 import type { DataStore } from '../core/contracts/data-store.js';
 import { EngineNodeStore } from '../core/engine/engine-node-store.js';
@@ -118,21 +118,15 @@ export class CompositeNodeStore extends EngineNodeStore {
     },
   ): Promise<CompositeNodeStore> {
     const global = plainStore(options?.global, 'The global store');
-    checkOptions('CompositeNodeStore.open', options, [
-      'global',
-      'mounts',
-      'hooks',
-      'checks',
-      'customChecks',
-      'openSource',
-    ]);
+    checkOptions('CompositeNodeStore.open', options, {
+      global: is.checkedLater,
+      mounts: is.kind('a list of { name, paths, store }', Array.isArray),
+      hooks: is.checkedLater,
+      checks: is.checkedLater,
+      customChecks: is.checkedLater,
+      openSource: is.checkedLater,
+    });
     const { mounts = [], checks } = options;
-    if (!Array.isArray(mounts)) {
-      throw new StoreError(
-        'INVALID_ARGUMENT',
-        'Give "mounts" as a list of { name, paths, store }.',
-      );
-    }
     const table = new MountTable(mounts);
     const releases = releasesOf(mounts, global);
     const composite = new CompositeNodeStore(global, options, confinement, copies);

@@ -2,7 +2,7 @@
 import { lstat, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { hasCode, StoreError } from '../core/base/errors.js';
-import { checkOptions } from '../core/base/options.js';
+import { checkOptions, is } from '../core/base/options.js';
 import { findConfigFile, loadConfig, type MountConfig } from '../mounts/config/config.js';
 import { writeConfig } from '../mounts/config/write-config.js';
 import { expandHome } from '../files/file-names.js';
@@ -53,7 +53,7 @@ export async function initFromOsgi(
   source: string,
   options: ModuleOptions = {},
 ): Promise<OsgiResult> {
-  checkOptions('initFromOsgi', options, ['modules']);
+  checkOptions('initFromOsgi', options, { modules: is.checkedLater });
   if (typeof source !== 'string' || source === '') {
     throw new StoreError('INVALID_ARGUMENT', "Give the path of Oak's configuration folder.");
   }

@@ -3,7 +3,8 @@ import { rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { makeDirectory, writeFailure } from '../files/durable-files.js';
 import { hasCode, StoreError } from '../core/base/errors.js';
-import { checkOptions } from '../core/base/options.js';
+import { STORE_OPTIONS } from '../core/contracts/node-store.js';
+import { checkOptions, invalidOption, is } from '../core/base/options.js';
 import { foldersOf } from '../mounts/config/blobs.js';
 import { findConfigFile, loadConfig, schemeOf } from '../mounts/config/config.js';
 import { writeConfig } from '../mounts/config/write-config.js';
@@ -16,28 +17,6 @@ export type { Instance, InstanceOptions };
 /** For the functions that open an instance themselves, which may need its kinds of storage. */
 export type ModuleOptions = Pick<InstanceOptions, 'modules'>;
 
-/** The engine is too late to check these: by then the store may have been created. */
-function checkValues(options: InstanceOptions): void {
-  const { readOnly, durability, cacheBytes, watchConfig, onConfigError } = options;
-  const refusal = (option: string, expected: string): StoreError =>
-    new StoreError('INVALID_ARGUMENT', `The option ${option} is not valid. Give ${expected}.`);
-  if (![undefined, true, false].includes(readOnly)) throw refusal('readOnly', 'true or false');
-  if (![undefined, 'disk', 'process'].includes(durability)) {
-    throw refusal('durability', '"disk" or "process"');
-  }
-  if (cacheBytes !== undefined && !(typeof cacheBytes === 'number' && cacheBytes >= 0)) {
-    throw refusal('cacheBytes', 'a number of bytes');
-  }
-  if (![undefined, true, false].includes(watchConfig))
-    throw refusal('watchConfig', 'true or false');
-  if (watchConfig && readOnly) {
-    throw refusal('watchConfig', 'it without readOnly, since a change of mounts is a commit');
-  }
-  if (onConfigError !== undefined && typeof onConfigError !== 'function') {
-    throw refusal('onConfigError', 'a function');
-  }
-}
-
 /**
  * One process at a time opens an instance for writing, with the mounts of its file. Any number may
  * open it `readOnly`, and see the mounts that its head recorded.
@@ -45,15 +24,17 @@ function checkValues(options: InstanceOptions): void {
  * STORE_LOCKED.
  */
 export async function openInstance(dir: string, options: InstanceOptions = {}): Promise<Instance> {
-  checkOptions('openInstance', options, [
-    'readOnly',
-    'durability',
-    'cacheBytes',
-    'modules',
-    'watchConfig',
-    'onConfigError',
-  ]);
-  checkValues(options);
+  checkOptions('openInstance', options, {
+    // The engine is too late to check these: by then the store may have been created.
+    ...STORE_OPTIONS,
+    readOnly: is.flag,
+    modules: is.checkedLater,
+    watchConfig: is.flag,
+    onConfigError: is.func,
+  });
+  if (options.watchConfig && options.readOnly) {
+    throw invalidOption('watchConfig', 'it without readOnly, since a change of mounts is a commit');
+  }
   const purpose = options.readOnly ? READING : { runsSubscriptions: true };
   return assemble(await loadConfig(dir), options, purpose);
 }
@@ -90,11 +71,11 @@ export async function initInstance(
   dir: string,
   options: ModuleOptions & { readonly store?: string } = {},
 ): Promise<void> {
-  checkOptions('initInstance', options, ['modules', 'store']);
+  checkOptions('initInstance', options, {
+    modules: is.checkedLater,
+    store: is.kind('a folder or a URL', is.filledText.accepts),
+  });
   const { store, modules } = options;
-  if (store !== undefined && (typeof store !== 'string' || store === '')) {
-    throw new StoreError('INVALID_ARGUMENT', 'Give the store as a folder or a URL.');
-  }
   const created: (string | undefined)[] = [];
   try {
     const isNew = (await findConfigFile(dir)) === undefined;

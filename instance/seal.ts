@@ -1,6 +1,6 @@
 /** Turns an instance into a release, and warns of what would keep it from being mounted. */
 import { hasCode, messageOf, StoreError } from '../core/base/errors.js';
-import { checkOptions } from '../core/base/options.js';
+import { checkOptions, is } from '../core/base/options.js';
 import type { NodeState } from '../core/contracts/node-state.js';
 import { nodeAt } from '../core/paths/path.js';
 import { loadConfig, schemeOf } from '../mounts/config/config.js';
@@ -24,7 +24,7 @@ export interface SealResult {
 
 /** Compacts an instance and makes it read-only for good: a release. Sealing again does nothing. */
 export async function sealInstance(dir: string, options: SealOptions = {}): Promise<SealResult> {
-  checkOptions('sealInstance', options, ['modules', 'against']);
+  checkOptions('sealInstance', options, { modules: is.checkedLater, against: is.checkedLater });
   const { modules, against } = options;
   const config = await loadConfig(dir);
   if (schemeOf(config.store) !== 'file') {

@@ -6,7 +6,7 @@ import { SplitDataStore, type BlobMigrationResult } from '../blobs/split-data-st
 import { TieredDataStore, type BlobArchiveResult } from '../blobs/tiered-data-store.js';
 import type { Instance } from '../instance/instance.js';
 import { StoreError } from '../core/base/errors.js';
-import { checkOptions } from '../core/base/options.js';
+import { checkOptions, is } from '../core/base/options.js';
 import type { DataStore } from '../core/contracts/data-store.js';
 
 export type MoveBlobsOptions = PassOptions;
@@ -61,14 +61,9 @@ export function archiveIn(
 }
 
 function blobsOf(name: string, instance: Instance, options: MoveBlobsOptions): OpenBlobs {
-  checkOptions(name, options, ['onProgress', 'signal']);
-  const { onProgress, signal } = options;
-  if (!instance?.store?.engine) throw invalid(`Give ${name} an open instance.`);
-  if (onProgress !== undefined && typeof onProgress !== 'function') {
-    throw invalid('Give the option onProgress as a function.');
-  }
-  if (signal !== undefined && !(signal instanceof AbortSignal)) {
-    throw invalid('Give the option signal as an AbortSignal.');
+  checkOptions(name, options, { onProgress: is.func, signal: is.signal });
+  if (!instance?.store?.engine) {
+    throw new StoreError('INVALID_ARGUMENT', `Give ${name} an open instance.`);
   }
   instance.store.engine.checkWritable();
   return { blobs: instance.store.engine.blobs, file: instance.config.file };
@@ -96,8 +91,4 @@ async function total<Store, Result extends object>(
     }
   }
   return sums as Result;
-}
-
-function invalid(message: string): StoreError {
-  return new StoreError('INVALID_ARGUMENT', message);
 }

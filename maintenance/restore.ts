@@ -1,7 +1,7 @@
 /** Brings back an earlier tree as a new commit. */
 import type { Instance } from '../instance/instance.js';
 import { StoreError } from '../core/base/errors.js';
-import { checkOptions } from '../core/base/options.js';
+import { checkOptions, is } from '../core/base/options.js';
 import { ChildDiff, diffProperties, equalNodes } from '../core/tree/compare.js';
 import type { NodeBuilder } from '../core/contracts/node-state.js';
 import { EMPTY_NODE, toNode, type Node } from '../core/tree/node.js';
@@ -31,7 +31,7 @@ export async function restoreRevision(
   revision: string,
   options: RestoreOptions = {},
 ): Promise<RestoreResult> {
-  checkOptions('restoreRevision', options, ['message', 'userId']);
+  checkOptions('restoreRevision', options, { message: is.checkedLater, userId: is.checkedLater });
   const store = instance?.store;
   if (store?.engine === undefined) {
     throw new StoreError('INVALID_ARGUMENT', 'Give restoreRevision what openInstance resolved to.');

@@ -1,5 +1,6 @@
 /** Turns a commit into the change set that one observer asked for. */
 import { quote, StoreError } from '../core/base/errors.js';
+import { checkValues, is } from '../core/base/options.js';
 import { topOfGlob } from '../core/paths/glob.js';
 import { PathPattern } from '../core/paths/path-pattern.js';
 import { PathSelection } from '../core/paths/path-selection.js';
@@ -35,18 +36,21 @@ export interface FilterOptions {
   readonly excludeSession?: string;
 }
 
-const LISTS = [
-  'paths',
-  'globs',
-  'excludePaths',
-  'excludeGlobs',
-  'types',
-  'propertyNames',
-  'nodeTypes',
-  'mounts',
-] as const;
+const TEXTS = is.listOf(is.text, 'a list of strings');
+/** An empty list to choose from would silently match nothing. */
+const CHOICES = is.listOf(is.text, 'a list of one or more strings, or leave it out', 1);
+const LISTS = {
+  paths: CHOICES,
+  globs: CHOICES,
+  excludePaths: TEXTS,
+  excludeGlobs: TEXTS,
+  types: CHOICES,
+  propertyNames: CHOICES,
+  nodeTypes: CHOICES,
+  mounts: CHOICES,
+};
 
-export const FILTER_OPTIONS = [...LISTS, 'excludeSession'] as const;
+export const FILTER_OPTIONS = { ...LISTS, excludeSession: is.text };
 
 /** The key under which the library's own code adds a `PathPredicate` to the options of `observe`. */
 export const PATH_PREDICATE = Symbol('path predicate');
@@ -83,7 +87,9 @@ export class ChangeFilter {
     };
     this.mounts = options.mounts && new Set(options.mounts);
     this.excludeSession = options.excludeSession;
-    this.narrows = this.predicate !== undefined || LISTS.some((key) => options[key]?.length);
+    this.narrows =
+      this.predicate !== undefined ||
+      Object.keys(LISTS).some((key) => options[key as keyof typeof LISTS]?.length);
   }
 
   /** Absent if the filter leaves nothing of the commit. Reads only as far as the first change. */
@@ -121,20 +127,10 @@ function scopeOf(root: RootState): Scope | undefined {
 }
 
 function checkFilter(options: FilterOptions): void {
-  const refusal = (message: string): StoreError => new StoreError('INVALID_ARGUMENT', message);
-  for (const key of LISTS) {
-    const list: unknown = options[key];
-    if (list === undefined) continue;
-    const isText = Array.isArray(list) && [...list].every((item) => typeof item === 'string');
-    // An empty list to choose from would silently match nothing.
-    if (isText && (list.length > 0 || key.startsWith('exclude'))) continue;
-    throw refusal(`Give "${key}" as a list of one or more strings, or leave it out.`);
-  }
+  checkValues(options, FILTER_OPTIONS);
   const unknown = options.types?.find((type) => !CHANGE_TYPES.includes(type));
   if (unknown !== undefined) {
-    throw refusal(`${quote(unknown)} is no type of change. Use: ${CHANGE_TYPES.join(', ')}.`);
-  }
-  if (options.excludeSession !== undefined && typeof options.excludeSession !== 'string') {
-    throw refusal('Give "excludeSession" as the sessionId string that your commits carry.');
+    const message = `${quote(unknown)} is no type of change. Use: ${CHANGE_TYPES.join(', ')}.`;
+    throw new StoreError('INVALID_ARGUMENT', message);
   }
 }

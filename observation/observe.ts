@@ -1,7 +1,7 @@
 /** A store's commits as an RxJS stream, or as an async iterable. */
 import { filter, map, Observable, type Subscriber } from 'rxjs';
 import { quote, StoreError } from '../core/base/errors.js';
-import { checkOptions } from '../core/base/options.js';
+import { checkOptions, is } from '../core/base/options.js';
 import type { NodeStore } from '../core/contracts/node-store.js';
 import { nodeAt } from '../core/paths/path.js';
 import { ChangeFilter, FILTER_OPTIONS, type FilterOptions } from './change-filter.js';
@@ -89,15 +89,13 @@ export function warnOfLiteralStars(
 }
 
 function checkArguments(store: NodeStore, options: ObserveOptions): void {
-  const refusal = (message: string): StoreError => new StoreError('INVALID_ARGUMENT', message);
   if (typeof store?.addObserver !== 'function') {
-    throw refusal('observe needs a store. For an instance, pass instance.store.');
+    const message = 'observe needs a store. For an instance, pass instance.store.';
+    throw new StoreError('INVALID_ARGUMENT', message);
   }
-  checkOptions('observe', options, [...FILTER_OPTIONS, 'since', 'bookmarks']);
-  if (options.since !== undefined && typeof options.since !== 'string') {
-    throw refusal('Give "since" as a revision, such as store.getRoot().revision.');
-  }
-  if (![undefined, true, false].includes(options.bookmarks)) {
-    throw refusal('Give "bookmarks" as true or false.');
-  }
+  checkOptions('observe', options, {
+    ...FILTER_OPTIONS,
+    since: is.kind('a revision, such as store.getRoot().revision', is.text.accepts),
+    bookmarks: is.flag,
+  });
 }

@@ -1,6 +1,6 @@
 /** What a durable subscription is declared with, and the checks on it. */
 import { quote, StoreError } from '../core/base/errors.js';
-import { checkOptions } from '../core/base/options.js';
+import { checkOptions, is } from '../core/base/options.js';
 import type { NodeStore } from '../core/contracts/node-store.js';
 import { FILTER_OPTIONS, type FilterOptions } from './change-filter.js';
 import type { ChangeSet } from './change-set.js';
@@ -8,6 +8,7 @@ import type { ChangeSet } from './change-set.js';
 const MAX_NAME_LENGTH = 200;
 /** Node fires a longer timer at once. */
 const MAX_DELAY = 2 ** 31 - 1;
+const DELAY = is.numberIn(1, MAX_DELAY, `a number of milliseconds from 1 to ${MAX_DELAY}`);
 const DELAYS = { retryDelay: 100, maxRetryDelay: 30_000, closeTimeout: 5_000 };
 
 /** The change set is dealt with once the result resolves. A throw has it delivered again. */
@@ -52,8 +53,14 @@ export function settingsOf(
 ): Settings {
   checkName(name);
   if (typeof handler !== 'function') refuse(`Give subscription ${quote(name)} a handler function.`);
-  const own = ['since', 'retryDelay', 'maxRetryDelay', 'closeTimeout', 'onError'] as const;
-  checkOptions('subscribe', options, [...FILTER_OPTIONS, ...own]);
+  checkOptions('subscribe', options, {
+    ...FILTER_OPTIONS,
+    since: is.text,
+    retryDelay: DELAY,
+    maxRetryDelay: DELAY,
+    closeTimeout: DELAY,
+    onError: is.func,
+  });
   const {
     since,
     onError,
@@ -62,17 +69,7 @@ export function settingsOf(
     closeTimeout = DELAYS.closeTimeout,
     ...filters
   } = options;
-  if (since !== undefined && typeof since !== 'string') refuse('Give "since" as a revision id.');
-  if (onError !== undefined && typeof onError !== 'function') {
-    refuse('Give "onError" as a function.');
-  }
-  const delays = { retryDelay, maxRetryDelay, closeTimeout };
-  for (const [key, value] of Object.entries(delays)) {
-    if (typeof value !== 'number' || !(value >= 1 && value <= MAX_DELAY)) {
-      refuse(`Give "${key}" as a number of milliseconds from 1 to ${MAX_DELAY}.`);
-    }
-  }
-  return { name, handler, since, onError, filters, ...delays };
+  return { name, handler, since, onError, filters, retryDelay, maxRetryDelay, closeTimeout };
 }
 
 export function checkName(name: string): void {

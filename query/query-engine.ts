@@ -1,6 +1,6 @@
 /** Runs JCR-SQL2 on a tree. A plan only proposes nodes: each is tested against the whole condition. */
 import { StoreError } from '../core/base/errors.js';
-import { checkOptions } from '../core/base/options.js';
+import { checkOptions, is } from '../core/base/options.js';
 import type { NodeStore } from '../core/contracts/node-store.js';
 import type { NodeState } from '../core/contracts/node-state.js';
 import { joinPath } from '../core/paths/path.js';
@@ -137,21 +137,26 @@ export class QueryEngine {
   }
 }
 
+const COUNT = is.kind(
+  'a whole number, 0 or more',
+  (count) => count === Infinity || (Number.isInteger(count) && (count as number) >= 0),
+);
+const OPTIONS = {
+  bindings: is.kind(
+    'a plain object',
+    (value) => Object.prototype.toString.call(value) === '[object Object]',
+  ),
+  limit: COUNT,
+  offset: COUNT,
+  maxReads: COUNT,
+  signal: is.signal,
+};
+
 function checkArguments(text: string, options: QueryOptions): void {
-  checkOptions('A query', options, ['bindings', 'limit', 'offset', 'maxReads', 'signal']);
-  const refuse = (rule: string): never => {
-    throw new StoreError('INVALID_ARGUMENT', `A query takes ${rule}. Correct the call.`);
-  };
-  if (typeof text !== 'string') refuse('its statement as a string');
-  const { bindings = {}, signal } = options;
-  if (Object.prototype.toString.call(bindings) !== '[object Object]') {
-    refuse('its bindings as a plain object');
-  }
-  if (signal !== undefined && !(signal instanceof AbortSignal)) refuse('an AbortSignal as signal');
-  for (const name of ['limit', 'offset', 'maxReads'] as const) {
-    const { [name]: count = 0 } = options;
-    if (count !== Infinity && !(Number.isInteger(count) && count >= 0)) {
-      refuse(`a whole number, 0 or more, as ${name}`);
-    }
-  }
+  checkOptions('A query', options, OPTIONS);
+  if (typeof text === 'string') return;
+  throw new StoreError(
+    'INVALID_ARGUMENT',
+    'A query takes its statement as a string. Correct the call.',
+  );
 }

@@ -1,11 +1,13 @@
 /** Who may read and write where. */
 import { StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import { isUnbounded, normalizeGlob } from '../../core/paths/glob.js';
 import { PathSelection } from '../../core/paths/path-selection.js';
 import type { Steps } from '../../core/base/steps.js';
 import type { Node } from '../../core/tree/node.js';
 import { splitPath } from '../../core/paths/path.js';
+
+const GLOBS = is.kind('a list of absolute paths or globs', Array.isArray);
 
 /**
  * A rule is a path or a glob, and covers a subtree or a property. A glob that denies always wins.
@@ -87,12 +89,12 @@ export class AccessRules {
   readonly bounded: Rights;
 
   constructor(options: AccessOptions = {}) {
-    checkOptions('An access rule set', options, ['read', 'write']);
+    checkOptions('An access rule set', options, { read: is.checkedLater, write: is.checkedLater });
     const lists = (['read', 'write'] as const).map((right) => {
       const { [right]: rules = {} } = options;
-      checkOptions(`"${right}"`, rules, ['allow', 'deny']);
+      checkOptions(`"${right}"`, rules, { allow: GLOBS, deny: GLOBS });
       const { allow = ['/'], deny = [] } = rules;
-      return { allow: listOf(allow, `${right}.allow`), deny: listOf(deny, `${right}.deny`) };
+      return { allow: Array.from(allow, normalizeGlob), deny: Array.from(deny, normalizeGlob) };
     });
     const rightsOf = (counts: (glob: string) => boolean): Rights => {
       const [read, write] = lists.map(({ allow, deny }) =>
@@ -136,13 +138,5 @@ export function accessDenied(action: string, path: string): StoreError {
     `This login may not ${action} ${path}. Nothing was saved. ` +
       'Keep to the paths that its rules allow, or log in with other rules.',
     { path },
-  );
-}
-
-function listOf(globs: readonly string[], option: string): string[] {
-  if (Array.isArray(globs)) return Array.from(globs, normalizeGlob);
-  throw new StoreError(
-    'INVALID_ARGUMENT',
-    `Give "${option}" as a list of absolute paths or globs.`,
   );
 }

@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { firstValueFrom, ReplaySubject } from 'rxjs';
 import { StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import type { NodeStore } from '../../core/contracts/node-store.js';
 import { whileHeld } from '../../core/engine/spill.js';
 import { Builder } from '../../core/tree/builder.js';
@@ -25,24 +25,20 @@ export interface LoginOptions extends AccessOptions {
 
 /** Without rules, the session reads and writes everything. Closing it leaves the store open. */
 export function login(store: NodeStore, options: LoginOptions = {}): ContentSession {
-  const refusal = (message: string): StoreError => new StoreError('INVALID_ARGUMENT', message);
   if (typeof store?.getRoot !== 'function') {
-    throw refusal('login needs a store. For an instance, pass instance.store.');
+    const message = 'login needs a store. For an instance, pass instance.store.';
+    throw new StoreError('INVALID_ARGUMENT', message);
   }
-  checkOptions('login', options, ['userId', 'read', 'write', 'conflictHandlers']);
+  checkOptions('login', options, {
+    userId: is.text,
+    read: is.checkedLater,
+    write: is.checkedLater,
+    conflictHandlers: is.listOf(is.func, 'a list of functions'),
+  });
   const { userId, read, write, conflictHandlers = [] } = options;
-  if (userId !== undefined && typeof userId !== 'string') {
-    throw refusal('Give "userId" as a string.');
-  }
-  const handlers = Array.isArray(conflictHandlers)
-    ? [...(options.conflictHandlers ?? [])]
-    : undefined;
-  if (!handlers?.every((handler) => typeof handler === 'function')) {
-    throw refusal('Give "conflictHandlers" as a list of functions.');
-  }
   const access = new AccessRules({ read, write });
   warnOfIdleGlobs(store, { read, write });
-  return new Session({ store, access, handlers, closed: false }, userId);
+  return new Session({ store, access, handlers: [...conflictHandlers], closed: false }, userId);
 }
 
 class Session implements ContentSession {

@@ -1,24 +1,20 @@
 /** Validates the switches of the checks, and puts them in the form that a revision records. */
 import { StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import type { CheckSettings, MountCheck } from '../../mounts/mount-check.js';
-import { isStrings } from '../../files/versioned-file.js';
 
 /** Only what differs from the defaults, in a fixed order. Undefined if nothing does. */
 export function canonicalSettings(settings: CheckSettings = {}): CheckSettings | undefined {
-  const switches = ['uniqueValues', 'crossMountReferences'] as const;
-  const lists = ['forbiddenNodeTypes', 'excludedNodeTypes'] as const;
-  checkOptions('"checks"', settings, [...switches, ...lists]);
-  const refusal = (key: string, expected: string): StoreError =>
-    new StoreError('INVALID_ARGUMENT', `checks.${key} is not valid. Give ${expected}.`);
-  for (const key of switches) {
-    if (![undefined, true, false].includes(settings[key])) throw refusal(key, 'true or false');
-  }
-  const [forbidden, excluded] = lists.map((key) => {
-    const types = settings[key] ?? [];
-    if (!isStrings(types)) throw refusal(key, 'a list of node types');
-    return [...new Set(types)].sort();
+  const types = is.orNull(is.listOf(is.text, 'a list of node types'));
+  checkOptions('"checks"', settings, {
+    uniqueValues: is.flag,
+    crossMountReferences: is.flag,
+    forbiddenNodeTypes: types,
+    excludedNodeTypes: types,
   });
+  const [forbidden, excluded] = [settings.forbiddenNodeTypes, settings.excludedNodeTypes].map(
+    (list) => [...new Set(list)].sort(),
+  );
   const canonical = {
     ...(settings.uniqueValues === false && { uniqueValues: false }),
     ...(settings.crossMountReferences && { crossMountReferences: true }),

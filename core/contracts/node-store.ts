@@ -1,4 +1,5 @@
 /** The contract shared by memory, LevelDB and composite stores. */
+import { is } from '../base/options.js';
 import type { Hooks } from './commit-hook.js';
 import type { CommitInfo, CommitOptions } from './commit-info.js';
 import type { BlobInput, NodeBuilder, NodeState } from './node-state.js';
@@ -29,6 +30,12 @@ export interface StoreOptions {
   /** The budget for decoded nodes. */
   readonly cacheBytes?: number;
 }
+
+/** @internal */
+export const STORE_OPTIONS = {
+  durability: is.oneOf('disk', 'process'),
+  cacheBytes: is.numberIn(0, Infinity, 'a number of bytes'),
+};
 
 export interface NodeStore {
   /** A snapshot, unaffected by later commits. */

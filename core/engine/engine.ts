@@ -16,7 +16,8 @@ import { Journal, type Meta } from '../journal/journal.js';
 import { META_KEY, writeJson } from '../journal/keys.js';
 import { MemoryDataStore } from '../journal/memory-data-store.js';
 import { MemoryStorage } from '../journal/memory-storage.js';
-import type { StoreOptions } from '../contracts/node-store.js';
+import { checkValues } from '../base/options.js';
+import { STORE_OPTIONS, type StoreOptions } from '../contracts/node-store.js';
 import { pacer } from '../base/pacer.js';
 import { Records } from '../journal/records.js';
 import { Recovery } from './recovery.js';
@@ -96,7 +97,7 @@ export class Engine {
   static async open(options: EngineOptions): Promise<Engine> {
     const { storage, blobs } = options;
     try {
-      checkOptions(options);
+      checkValues(options, STORE_OPTIONS);
       const { shared } = options;
       const engine = await (shared
         ? Engine.openMember(options, shared)
@@ -111,7 +112,7 @@ export class Engine {
 
   /** Starts a history in an empty storage, without waiting for the write. */
   static create(options: EngineOptions): Engine {
-    checkOptions(options);
+    checkValues(options, STORE_OPTIONS);
     const engine = new Engine(options);
     const history = randomUUID();
     engine.writes.stage(FORMAT_MARK);
@@ -319,16 +320,5 @@ export class Engine {
   private closedError(): StoreError {
     const message = `The store in ${this.options.storage.location} is closed. Open it again.`;
     return new StoreError('STORE_CLOSED', message);
-  }
-}
-
-function checkOptions({ durability = 'disk', cacheBytes = 0 }: StoreOptions): void {
-  if (durability !== 'disk' && durability !== 'process') {
-    const message = `${String(durability)} is not a durability. Use "disk" or "process".`;
-    throw new StoreError('INVALID_ARGUMENT', message);
-  }
-  if (typeof cacheBytes !== 'number' || !(cacheBytes >= 0)) {
-    const message = `${String(cacheBytes)} is not a cache size. Give cacheBytes as a number from 0.`;
-    throw new StoreError('INVALID_ARGUMENT', message);
   }
 }

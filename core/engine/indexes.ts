@@ -1,6 +1,6 @@
 /** Adds, lists and removes a store's property indexes. */
 import { quote, StoreError } from '../base/errors.js';
-import { checkOptions } from '../base/options.js';
+import { checkOptions, is } from '../base/options.js';
 import { EngineNodeStore } from './engine-node-store.js';
 import type { NodeStore } from '../contracts/node-store.js';
 import type { Root } from '../journal/root.js';
@@ -32,12 +32,9 @@ export async function addIndex(
   property: string,
   options: IndexOptions = {},
 ): Promise<IndexInfo> {
-  checkOptions('addIndex', options, ['unique']);
+  checkOptions('addIndex', options, { unique: is.flag });
   checkName(property);
   const { unique = false } = options;
-  if (typeof unique !== 'boolean') {
-    throw new StoreError('INVALID_ARGUMENT', 'Give "unique" as true or false.');
-  }
   const message = `Add ${unique ? 'a unique' : 'an'} index on ${property}`;
   const root = await engineStore(store).defineIndexes(message, (definitions) => {
     const existing = definitions.find((each) => each.property === property);

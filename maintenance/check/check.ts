@@ -6,7 +6,7 @@ import { openOwnStore } from '../../instance/own-store.js';
 import { loadCommittedConfig } from '../../instance/mounts/pending-config.js';
 import { lacksVariable } from '../../instance/mounts/recorded-mounts.js';
 import { StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import type { DataStore } from '../../core/contracts/data-store.js';
 import type { Engine } from '../../core/engine/engine.js';
 import type { Binary } from '../../core/tree/blob.js';
@@ -43,11 +43,8 @@ export const SCANNING = { readOnly: true, freshReplica: true, cacheBytes: 8 * 10
  * and changes nothing. Damage is a result, not an error.
  */
 export async function checkInstance(dir: string, options: CheckOptions = {}): Promise<CheckResult> {
-  checkOptions('checkInstance', options, ['blobs', 'modules']);
+  checkOptions('checkInstance', options, { blobs: is.flag, modules: is.checkedLater });
   const { blobs = false } = options;
-  if (typeof blobs !== 'boolean') {
-    throw new StoreError('INVALID_ARGUMENT', 'The option blobs is not valid. Give true or false.');
-  }
   const config = await loadConfig(dir);
   const parts = await resolveParts(config, options.modules);
   try {

@@ -5,12 +5,11 @@ import { accessThrough } from '../../instance/clone/clone-pin.js';
 import type { Instance } from '../../instance/instance.js';
 import { toMilliseconds, type Duration } from '../../core/base/duration.js';
 import { StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import { collectRecords } from '../../core/gc/collect.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { removePin } from '../../instance/pins/pins.js';
 import { neededRevisions } from '../../instance/clone/sync-point.js';
-import { isStrings } from '../../files/versioned-file.js';
 import { unpinClone } from '../../staging/clone/pins.js';
 import { BinarySweep } from './binaries.js';
 import { collectCluster } from './cluster.js';
@@ -61,11 +60,14 @@ export async function collectGarbage(
   instance: Instance,
   options: GarbageOptions = {},
 ): Promise<GarbageReport> {
-  checkOptions('collectGarbage', options, ['keep', 'grace', 'dryRun', 'forget']);
+  checkOptions('collectGarbage', options, {
+    keep: is.checkedLater,
+    grace: is.checkedLater,
+    dryRun: is.flag,
+    forget: is.listOf(is.text, 'a list of directories'),
+  });
   const { keep = '7d', grace = '24h', dryRun = false, forget = [] } = options;
   if (!instance?.store?.engine) throw invalid('Give collectGarbage an open instance.');
-  if (typeof dryRun !== 'boolean') throw invalid('Give the option dryRun as true or false.');
-  if (!isStrings(forget)) throw invalid('Give the option forget as a list of directories.');
   const times = { keep: toMilliseconds(keep, 'keep'), grace: toMilliseconds(grace, 'grace') };
   const work = async (): Promise<GarbageReport> =>
     collect(instance, { ...times, dryRun, forget: await Promise.all(forget.map(realPlace)) });

@@ -1,6 +1,6 @@
 /** What one request, and all clients together, may cost. */
 import { StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 
 export interface ServerLimits {
   /** Of a JSON or JSOP body. */
@@ -29,13 +29,11 @@ const DEFAULTS: ServerLimits = {
 };
 
 export function resolveLimits(given: Partial<ServerLimits> = {}): ServerLimits {
-  checkOptions('"limits"', given, Object.keys(DEFAULTS) as (keyof ServerLimits)[]);
-  const limits = { ...DEFAULTS, ...given };
-  for (const [name, value] of Object.entries(limits)) {
-    if (Number.isSafeInteger(value) && value > 0) continue;
-    throw new StoreError('INVALID_ARGUMENT', `Give the limit ${name} as a whole number above 0.`);
-  }
-  return limits;
+  const limit = is.wholeNumberIn(1, Number.MAX_SAFE_INTEGER, 'a whole number above 0');
+  const kinds = Object.fromEntries(Object.keys(DEFAULTS).map((name) => [name, limit]));
+  checkOptions<Record<string, unknown>>('"limits"', given, kinds);
+  const chosen = Object.entries(given).filter(([, value]) => value !== undefined);
+  return { ...DEFAULTS, ...Object.fromEntries(chosen) };
 }
 
 export function resultTooLarge(limit: number, unit: string): StoreError {

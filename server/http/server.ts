@@ -1,7 +1,7 @@
 /** Serves an instance over HTTP. The framework is loaded only by a call. */
 import type { Instance } from '../../instance/instance.js';
 import { StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import type { ServerLimits } from './limits.js';
 
 export type { ServerLimits };
@@ -33,22 +33,17 @@ export interface Server {
 
 /** @throws INVALID_CONFIG for a faulty `server:`, or IO_ERROR if the port cannot be had. */
 export async function serve(instance: Instance, options: ServeOptions = {}): Promise<Server> {
-  const refusal = (message: string): StoreError => new StoreError('INVALID_ARGUMENT', message);
   if (typeof instance?.store?.getRoot !== 'function') {
-    throw refusal('serve needs an instance. Pass what openInstance resolves to.');
+    const message = 'serve needs an instance. Pass what openInstance resolves to.';
+    throw new StoreError('INVALID_ARGUMENT', message);
   }
   const { routes: _, ...listed } = options ?? {};
-  checkOptions('serve', typeof options === 'object' ? listed : options, [
-    'port',
-    'host',
-    'token',
-    'limits',
-  ]);
+  checkOptions('serve', typeof options === 'object' ? listed : options, {
+    port: is.wholeNumberIn(0, 65535, 'a whole number from 0 to 65535'),
+    host: is.kind('a name or an address', is.filledText.accepts),
+    token: is.checkedLater,
+    limits: is.checkedLater,
+  });
   const { port = 4502, host = '127.0.0.1' } = listed;
-  if (!Number.isInteger(port) || port < 0 || port > 65535) {
-    throw refusal('Give the port as a whole number from 0 to 65535.');
-  }
-  if (typeof host !== 'string' || host === '')
-    throw refusal('Give the host as a name or an address.');
   return (await import('./listen.js')).listen(instance, { ...options, port, host });
 }

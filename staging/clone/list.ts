@@ -1,6 +1,6 @@
 /** The clones of an instance, as its pins name them. */
 import type { ModuleOptions } from '../../instance/instance.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { sharesPins } from '../../instance/pins/cluster-pins.js';
 import { loadConfig } from '../../mounts/config/config.js';
@@ -23,7 +23,7 @@ export async function listClones(
   source: string,
   options: ModuleOptions = {},
 ): Promise<CloneInfo[]> {
-  checkOptions('listClones', options, ['modules']);
+  checkOptions('listClones', options, { modules: is.checkedLater });
   const { dir } = await loadConfig(source);
   const pins = (await readPins(dir, options)).filter(({ kind }) => kind === 'clone');
   pins.sort((a, b) => (a.holder < b.holder ? -1 : 1));

@@ -5,7 +5,7 @@ import type { Instance, ModuleOptions } from '../../instance/instance.js';
 import { sealedReason } from '../../instance/own-store.js';
 import { serializeOptions } from '../../core/contracts/commit-info.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import type { Revision } from '../../core/journal/revision.js';
 import { isEmpty } from '../../core/tree/delta.js';
 import { EMPTY_NODE, Node, toNode } from '../../core/tree/node.js';
@@ -20,7 +20,7 @@ import type { Item, StagedChange } from './delta.js';
 import { itemKey, selectChanges, type Withholds } from './select.js';
 import { findClone } from './sides.js';
 import { formerKeys, keysOnlyIn, PseudonymFinder } from '../mask/pseudonym-finder.js';
-import { checkFlags, conflictError, withSync, type Sync } from './sync.js';
+import { conflictError, withSync, type Sync } from './sync.js';
 
 export interface PromoteOptions extends ModuleOptions {
   /** The clone's source, if this process has it open. It is left open. */
@@ -60,9 +60,14 @@ export async function promoteChanges(
   paths: readonly string[],
   options: PromoteOptions = {},
 ): Promise<PromoteResult> {
-  checkOptions('promoteChanges', options, ['source', 'dryRun', 'message', 'userId', 'modules']);
+  checkOptions('promoteChanges', options, {
+    source: is.checkedLater,
+    dryRun: is.flag,
+    message: is.checkedLater,
+    userId: is.checkedLater,
+    modules: is.checkedLater,
+  });
   const { source, dryRun, message, userId, modules } = options;
-  checkFlags({ dryRun });
   serializeOptions({ message, userId });
   if (!Array.isArray(paths) || paths.length === 0) {
     const text = 'Give the paths to promote as a list. ["/"] promotes everything.';

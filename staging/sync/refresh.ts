@@ -3,8 +3,8 @@ import { randomUUID } from 'node:crypto';
 import type { Instance, ModuleOptions } from '../../instance/instance.js';
 import type { ContentChange } from '../../composite/composite-node-store.js';
 import { changesBetween } from '../../core/commit/changes.js';
-import { hasCode, StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { hasCode } from '../../core/base/errors.js';
+import { checkOptions, invalidOption, is } from '../../core/base/options.js';
 import { applyDelta } from '../../core/tree/delta.js';
 import type { Node } from '../../core/tree/node.js';
 import { isWithin } from '../../core/paths/path.js';
@@ -13,7 +13,7 @@ import { baseIfKept, baseOf } from './base.js';
 import { deepDelta, listChanges, mergeInto, writeDelta } from './delta.js';
 import type { StagedChange, StagingConflict } from './delta.js';
 import { configEdit, mergeMounts } from './mounts.js';
-import { checkFlags, conflictError, withSync, type Sync } from './sync.js';
+import { conflictError, withSync, type Sync } from './sync.js';
 
 export interface RefreshOptions extends ModuleOptions {
   /** Gives up the clone's changes, mounts included. Its history keeps them. */
@@ -44,13 +44,13 @@ export async function refreshClone(
   clone: string | Instance,
   options: RefreshOptions = {},
 ): Promise<RefreshResult> {
-  checkOptions('refreshClone', options, ['discard', 'resolve', 'modules']);
+  checkOptions('refreshClone', options, {
+    discard: is.flag,
+    resolve: is.oneOf('ours', 'theirs'),
+    modules: is.checkedLater,
+  });
   const { discard, resolve, modules } = options;
-  checkFlags({ discard });
-  if (resolve !== undefined && (discard || !['ours', 'theirs'].includes(resolve))) {
-    const message = 'Give the option resolve as "ours" or "theirs", and not with discard.';
-    throw new StoreError('INVALID_ARGUMENT', message);
-  }
+  if (resolve && discard) throw invalidOption('resolve', 'it without discard');
   return withSync(clone, { writes: 'clone', modules }, (sync) => refresh(sync, options));
 }
 

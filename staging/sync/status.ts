@@ -1,6 +1,6 @@
 /** What a clone and its source have each changed since they last agreed. */
 import type { Instance, ModuleOptions } from '../../instance/instance.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import { isWithin } from '../../core/paths/path.js';
 import { baseOf, requireRevision } from './base.js';
 import { deepDelta, listChanges, mergeInto } from './delta.js';
@@ -36,7 +36,7 @@ export async function cloneStatus(
   clone: string | Instance,
   options: ModuleOptions = {},
 ): Promise<CloneStatus> {
-  checkOptions('cloneStatus', options, ['modules']);
+  checkOptions('cloneStatus', options, { modules: is.checkedLater });
   const [, { source, fork, detached, synced }] = await findClone(clone);
   if (detached) {
     return withInstance(clone, false, options.modules, async (instance) => {

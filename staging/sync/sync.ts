@@ -118,13 +118,6 @@ export function conflictError(conflicts: readonly StagingConflict[], remedy: str
   );
 }
 
-export function checkFlags(flags: Readonly<Record<string, unknown>>): void {
-  for (const [name, value] of Object.entries(flags)) {
-    if (value === undefined || typeof value === 'boolean') continue;
-    throw new StoreError('INVALID_ARGUMENT', `Give the option ${name} as true or false.`);
-  }
-}
-
 /** A refresh and a promotion lock different stores, so they need a lock that they share. */
 async function withCloneLock<T>(dir: string, work: () => Promise<T>): Promise<T> {
   let outcome!: PromiseSettledResult<T>;

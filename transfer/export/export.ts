@@ -1,7 +1,7 @@
 /** Exports a subtree of one revision: picks the writer for the format. */
 import type { Writable } from 'node:stream';
 import { quote, StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import type { NodeState } from '../../core/contracts/node-state.js';
 import { nodeAt, normalizePath } from '../../core/paths/path.js';
 import type { ExportJob, ExportResult, ExportWriter } from './export-job.js';
@@ -29,16 +29,22 @@ const WRITERS: Record<string, () => Promise<ExportWriter>> = {
   jsonl: async () => (await import('../formats/jsonl/writer.js')).writeJsonl,
 };
 
+const OUT = is.kind('a file name or a writable stream', (out) =>
+  typeof out === 'string' ? out !== '' : typeof (out as Writable | null)?.write === 'function',
+);
+
 /** @throws NOT_EXPORTABLE, with the path, if the format has no way to say some of the content. */
 export async function exportContent(
   root: NodeState,
   options: ExportOptions,
 ): Promise<ExportResult> {
-  checkOptions('exportContent', options, ['format', 'path', 'out', 'onProgress']);
+  checkOptions('exportContent', options, {
+    format: is.checkedLater,
+    path: is.checkedLater,
+    out: is.required(OUT),
+    onProgress: is.checkedLater,
+  });
   const { out, onProgress } = options;
-  if (typeof out === 'string' ? out === '' : typeof out?.write !== 'function') {
-    throw new StoreError('INVALID_ARGUMENT', 'Give "out" as a file name or a writable stream.');
-  }
   const format = options.format ?? formatOf(out);
   if (!Object.hasOwn(WRITERS, format)) {
     throw new StoreError(

@@ -1,6 +1,6 @@
 /** Imports a folder or a file: picks the reader for its format and hands it to the importer. */
 import { StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import type { NodeStore } from '../../core/contracts/node-store.js';
 import { expandHome } from '../../files/file-names.js';
 import { detectFormat } from './detect.js';
@@ -15,17 +15,17 @@ export interface ImportOptions extends ImporterOptions {
   readonly format?: ImportFormat;
 }
 
-const OPTIONS = [
-  'format',
-  'includePaths',
-  'excludePaths',
-  'at',
-  'filter',
-  'maxRatio',
-  'dryRun',
-  'info',
-  'onProgress',
-] as const;
+const OPTIONS = {
+  format: is.checkedLater,
+  includePaths: is.checkedLater,
+  excludePaths: is.checkedLater,
+  at: is.checkedLater,
+  filter: is.text,
+  maxRatio: is.numberIn(1, Infinity, 'a number that is 1 or more'),
+  dryRun: is.flag,
+  info: is.checkedLater,
+  onProgress: is.checkedLater,
+};
 
 /**
  * Saves all of the selected content in one commit, or none of it. A node that the source describes
@@ -39,11 +39,8 @@ export async function importContent(
   options: ImportOptions = {},
 ): Promise<ImportResult> {
   checkOptions('importContent', options, OPTIONS);
-  const { filter, maxRatio = 1, dryRun = false } = options;
+  const { filter } = options;
   if (typeof source !== 'string' || source === '') throw refusal('the source as a path');
-  if (filter !== undefined && typeof filter !== 'string') throw refusal('"filter" as a path');
-  if (typeof maxRatio !== 'number' || !(maxRatio >= 1)) throw refusal('"maxRatio" as 1 or more');
-  if (typeof dryRun !== 'boolean') throw refusal('"dryRun" as true or false');
   const importer = new Importer(store, { ...options, filter: filter && expandHome(filter) });
   try {
     const { format, path } = await detectFormat(expandHome(source), importer, options.format);

@@ -1,8 +1,7 @@
 /** The options of a migration, and their checks. */
 import { toHookList, type Hooks } from '../../core/contracts/commit-hook.js';
 import { serializeOptions } from '../../core/contracts/commit-info.js';
-import { StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, invalidOption, is } from '../../core/base/options.js';
 import { normalizeGlob } from '../../core/paths/glob.js';
 import { PathPattern } from '../../core/paths/path-pattern.js';
 import { PathSelection } from '../../core/paths/path-selection.js';
@@ -49,34 +48,31 @@ export interface Selection {
   readonly isWhole: boolean;
 }
 
-function refusal(option: string, expected: string): StoreError {
-  return new StoreError('INVALID_ARGUMENT', `The option ${option} is not valid. Give ${expected}.`);
-}
-
 export function checkedSelection(options: MigrateOptions): Selection {
-  const flags = ['copyBinaries', 'skipCheckpoints', 'dryRun'] as const;
-  const listeners = ['onWarning', 'onProgress'] as const;
-  checkOptions('migrateInstance', options, [
-    ...(['includePaths', 'excludePaths', 'mergePaths'] as const),
-    ...(['copyVersions', 'copyOrphanedVersions', 'hook', 'message', 'userId'] as const),
-    ...flags,
-    ...listeners,
-  ]);
-  for (const flag of flags) {
-    if (![undefined, true, false].includes(options[flag])) throw refusal(flag, 'true or false');
-  }
-  for (const name of listeners) {
-    if (!['undefined', 'function'].includes(typeof options[name]))
-      throw refusal(name, 'a function');
-  }
+  checkOptions('migrateInstance', options, {
+    includePaths: is.checkedLater,
+    excludePaths: is.checkedLater,
+    mergePaths: is.checkedLater,
+    copyVersions: is.checkedLater,
+    copyOrphanedVersions: is.checkedLater,
+    hook: is.checkedLater,
+    message: is.checkedLater,
+    userId: is.checkedLater,
+    copyBinaries: is.flag,
+    skipCheckpoints: is.flag,
+    dryRun: is.flag,
+    onWarning: is.func,
+    onProgress: is.func,
+  });
   toHookList(options.hook);
   serializeOptions({ message: options.message, userId: options.userId });
 
   const include = pathsOf('includePaths', options.includePaths ?? '/', normalizeGlob);
   const exclude = pathsOf('excludePaths', options.excludePaths ?? [], normalizeGlob);
   const merge = pathsOf('mergePaths', options.mergePaths ?? [], normalizeGlob);
-  if (include.length === 0) throw refusal('includePaths', 'at least one path');
-  if (PathPattern.subtrees(exclude).matches) throw refusal('excludePaths', 'paths below the root');
+  if (include.length === 0) throw invalidOption('includePaths', 'at least one path');
+  if (PathPattern.subtrees(exclude).matches)
+    throw invalidOption('excludePaths', 'paths below the root');
   const referenced = cutoffOf('copyVersions', options.copyVersions);
   const orphaned = cutoffOf('copyOrphanedVersions', options.copyOrphanedVersions);
   const hidesVersions = PathSelection.of(exclude).at(VERSION_STORAGE).isSelected;
@@ -96,7 +92,7 @@ export function pathsOf(
   normalize = normalizePath,
 ): string[] {
   if (typeof paths === 'string') return [normalize(paths)];
-  if (!Array.isArray(paths)) throw refusal(option, 'a path or a list of paths');
+  if (!Array.isArray(paths)) throw invalidOption(option, 'a path or a list of paths');
   return paths.map(normalize);
 }
 
@@ -106,5 +102,5 @@ function cutoffOf(option: string, value: boolean | string = true): number {
   const day = /^\d{4}-\d\d-(\d\d)$/.exec(String(value))?.[1];
   const midnight = new Date(`${String(value)}T00:00:00`);
   if (midnight.getDate() === Number(day)) return midnight.getTime();
-  throw refusal(option, 'true, false or a date such as 2024-01-31');
+  throw invalidOption(option, 'true, false or a date such as 2024-01-31');
 }
