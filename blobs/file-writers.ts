@@ -10,8 +10,8 @@ import {
   makeDirectory,
   readFailure,
   writeFailure,
-  writeFileAtomically,
 } from '../files/durable-files.js';
+import { writeFileAtomically } from '../files/whole-files.js';
 
 const FORMAT = 1;
 

@@ -1,8 +1,10 @@
 /** File operations that survive a power cut, and the errors that their failures become. */
 import { randomUUID } from 'node:crypto';
-import { mkdir, open, rename, rm } from 'node:fs/promises';
+import type { Stats } from 'node:fs';
+import { mkdir, open, rm, type FileHandle } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { hasCode, messageOf, StoreError } from '../core/base/errors.js';
+import { processDiagnostics } from '../core/contracts/diagnostics.js';
 
 /** Resolves to `undefined` where the file, or a folder on the way to it, does not exist. */
 export async function ifExists<T>(operation: Promise<T>): Promise<T | undefined> {
@@ -48,41 +50,34 @@ export function temporaryName(dir: string): string {
   return join(dir, `tmp${randomUUID()}`);
 }
 
-/** Writes and syncs a file that must not exist yet. Its name is not yet durable. */
+/**
+ * Writes and syncs a file that must not exist yet. Its name is not yet durable.
+ * @param like a mode, or the file whose mode and owner it takes.
+ */
 export async function writeNewFile(
   file: string,
-  data: string | Uint8Array,
-  mode?: number,
+  data: string | Uint8Array | ((handle: FileHandle) => Promise<void>),
+  like?: number | Stats,
 ): Promise<void> {
-  const handle = await open(file, 'wx', mode);
+  const handle = await open(file, 'wx', typeof like === 'object' ? like.mode : like);
   try {
-    await handle.writeFile(data);
+    if (typeof like === 'object') {
+      await handle.chmod(like.mode);
+      // Only root may give a file away.
+      await handle.chown(like.uid, like.gid).catch(processDiagnostics.ignore(`chown ${file}`));
+    }
+    await (typeof data === 'function' ? data(handle) : handle.writeFile(data));
     await handle.sync();
   } finally {
     await handle.close();
   }
 }
 
-/** Readers see the old bytes or the new, never a mixture. A failure leaves the old. */
-export async function writeFileAtomically(
-  file: string,
-  data: string | Uint8Array,
-  { mode }: { readonly mode?: number } = {},
-): Promise<void> {
-  const temporary = temporaryName(dirname(file));
-  try {
-    await writeNewFile(temporary, data, mode);
-    await rename(temporary, file);
-    await syncDirectory(dirname(file));
-  } catch (error) {
-    await discard(temporary);
-    throw writeFailure(file, error);
-  }
-}
-
 /** Removes leftovers. It never throws, so it cannot hide the error being handled. */
 export async function discard(path: string): Promise<void> {
-  await rm(path, { recursive: true, force: true }).catch(() => undefined);
+  await rm(path, { recursive: true, force: true }).catch(
+    processDiagnostics.ignore(`remove ${path}`),
+  );
 }
 
 /** A `StoreError` passes through unchanged. */

@@ -1,7 +1,8 @@
 /** The small JSON files that an instance keeps. Each names its format, so it can evolve. */
 import { readFile } from 'node:fs/promises';
-import { ifExists, readFailure, writeFileAtomically } from './durable-files.js';
+import { ifExists, readFailure } from './durable-files.js';
 import { StoreError } from '../core/base/errors.js';
+import { writeFileAtomically } from './whole-files.js';
 
 type Fields = Readonly<Record<string, unknown>>;
 

@@ -6,7 +6,6 @@ import { checkOptions } from '../../core/base/options.js';
 import type { RootState } from '../../core/contracts/node-store.js';
 import type { MountBinding } from '../wiring/bindings.js';
 import { loadConfig, type InstanceConfig } from '../../mounts/config/config.js';
-import { stageFile } from '../../mounts/config/write-config.js';
 import { MountTable, type Mount } from '../../mounts/mount-table.js';
 import type {
   CompositeNodeStore,
@@ -20,6 +19,7 @@ import { changedMounts, emptyPaths } from './mount-warnings.js';
 import { checkMounts, openMounts, takeBack, type Undo } from './open-mounts.js';
 import { PendingConfig } from './pending-config.js';
 import { keepingUnset } from './recorded-mounts.js';
+import { stageFile } from '../../files/whole-files.js';
 
 export interface MountChange {
   /** False after a dry run, and if the mounts were as asked already. */

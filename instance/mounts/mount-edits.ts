@@ -4,12 +4,13 @@ import { checkOptions } from '../../core/base/options.js';
 import { normalizePath } from '../../core/paths/path.js';
 import { loadConfig } from '../../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
-import { stageFile, toEntry, type NewMount } from '../../mounts/config/write-config.js';
+import { toEntry, type NewMount } from '../../mounts/config/write-config.js';
 import { assemble, type Instance, type Purpose } from '../assemble.js';
 import { indexOfMount, planEdit, sourceEdit, spellSource, type Edit } from './config-edit.js';
 import { resolveParts } from '../wiring/container.js';
 import type { ModuleOptions } from '../instance.js';
 import { awaitsStore, isSealedInstance, openOwnStore } from '../own-store.js';
+import { stageFile } from '../../files/whole-files.js';
 
 export interface MountStatus extends MountConfig {
   /** `unreadable` means that the source's own configuration is at fault. */

@@ -3,9 +3,15 @@
  * that. The new text waits beside the file, and counts from the moment that the commit is made.
  */
 import { createHash } from 'node:crypto';
-import { readFile, realpath, rename } from 'node:fs/promises';
+import { readFile, realpath, stat } from 'node:fs/promises';
 import { dirname } from 'node:path';
-import { discard, ifExists, syncDirectory, writeFailure } from '../../files/durable-files.js';
+import {
+  discard,
+  ifExists,
+  syncDirectory,
+  writeFailure,
+  writeNewFile,
+} from '../../files/durable-files.js';
 import type { Engine } from '../../core/engine/engine.js';
 import { readCloneRecord } from '../clone/clone-record.js';
 import {
@@ -15,7 +21,6 @@ import {
   resolveConfig,
 } from '../../mounts/config/config.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
-import { writeLike } from '../../mounts/config/write-config.js';
 import { findCommit, type Intent, type SyncPoint } from '../clone/sync-point.js';
 import { resolveParts } from '../wiring/container.js';
 import { releaseGone } from '../../composite/earlier-releases.js';
@@ -24,6 +29,7 @@ import { parseLayout } from '../../composite/layout.js';
 import { takeBack, type Undo } from './open-mounts.js';
 import { openOwnStore } from '../own-store.js';
 import { hasRecord, openRecorded } from './recorded-mounts.js';
+import { moveIntoPlace } from '../../files/whole-files.js';
 
 export class PendingConfig {
   private constructor(
@@ -40,8 +46,9 @@ export class PendingConfig {
     return new PendingConfig(file, target, `${target}.${name}.next`);
   }
 
-  write(text: string): Promise<void> {
-    return this.durably(writeLike(this.target, this.staged, text));
+  async write(text: string): Promise<void> {
+    await this.writing(stat(this.target).then((like) => writeNewFile(this.staged, text, like)));
+    await this.writing(syncDirectory(dirname(this.target)));
   }
 
   read(): Promise<string | undefined> {
@@ -49,7 +56,7 @@ export class PendingConfig {
   }
 
   publish(): Promise<void> {
-    return this.durably(ifExists(rename(this.staged, this.target)));
+    return this.writing(ifExists(moveIntoPlace(this.staged, this.target)));
   }
 
   discard(): Promise<void> {
@@ -60,13 +67,8 @@ export class PendingConfig {
     return resolveConfig(await parseConfig(this.file, text));
   }
 
-  private async durably(step: Promise<void>): Promise<void> {
-    try {
-      await step;
-      await syncDirectory(dirname(this.target));
-    } catch (cause) {
-      throw writeFailure(this.file, cause);
-    }
+  private writing(step: Promise<void>): Promise<void> {
+    return step.catch((cause) => Promise.reject(writeFailure(this.file, cause)));
   }
 }
 

@@ -4,7 +4,7 @@ import { readdir, rename } from 'node:fs/promises';
 import { join } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { discard, ifExists, makeDirectory } from '../../files/durable-files.js';
-import { writeFailure, writeFileAtomically } from '../../files/durable-files.js';
+import { writeFailure } from '../../files/durable-files.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
 import { resolveParts, type Parts } from '../../instance/wiring/container.js';
 import type { ModuleOptions } from '../../instance/instance.js';
@@ -31,6 +31,7 @@ import { checkReplaceable, claimBackup, locateBackup } from './target.js';
 import { refuseIfPinned, sweepUnfinished, writeBackupRecord } from './target.js';
 import type { TreeCheck } from '../check/trees.js';
 import { SCANNING } from '../check/check.js';
+import { writeFileAtomically } from '../../files/whole-files.js';
 
 const MAX_ATTEMPTS = 5;
 /** A run that is killed holds up collection for no longer than this. */

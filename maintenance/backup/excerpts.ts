@@ -4,9 +4,8 @@
  * its other binaries may be what the clone hides.
  */
 import { createHash } from 'node:crypto';
-import { rename } from 'node:fs/promises';
-import { dirname, join } from 'node:path';
-import { discard, makeDirectory, syncDirectory } from '../../files/durable-files.js';
+import { join } from 'node:path';
+import { makeDirectory } from '../../files/durable-files.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
 import type { Parts } from '../../instance/wiring/container.js';
 import { originOf, shownBy } from '../../composite/excerpt.js';
@@ -30,6 +29,7 @@ import { Projection } from '../../instance/clone/projection.js';
 import { buildStore } from '../../staging/clone/store.js';
 import type { Copied } from './copy.js';
 import { SCANNING } from '../check/check.js';
+import { buildFolder } from '../../files/whole-files.js';
 
 /**
  * Gives the `records` of a layout as mounts, each with the name of its excerpt in `folder` as its
@@ -62,7 +62,7 @@ export async function copyExcerpts(
       const graft = new Graft();
       for (const [path, node] of shownBy(layout, record, root)) graft.add(path, record.name, node);
       const tree = { id: record.revision, root: graft.over(EMPTY_NODE), indexes: root.indexes };
-      await writeExcerpt(join(folder, name), tree, origin, copied);
+      await buildFolder(join(folder, name), {}, (dir) => writeExcerpt(dir, tree, origin, copied));
     }
     return { mounts, lacking };
   } finally {
@@ -70,15 +70,12 @@ export async function copyExcerpts(
   }
 }
 
-/** It is built under another name, so that half of one can never pass for a whole one. */
 async function writeExcerpt(
-  target: string,
+  dir: string,
   tree: Pick<Revision, 'id' | 'root' | 'indexes'>,
   excerptOf: Origin,
   copied: Copied,
 ): Promise<void> {
-  const dir = `${target}.old`;
-  await discard(dir);
   await makeDirectory(join(dir, 'blobs'));
   await buildStore(tree, dir, Projection.of({}), '', () => undefined);
   const blobs = new FileDataStore(join(dir, 'blobs'));
@@ -106,6 +103,4 @@ async function writeExcerpt(
   }
   await writeConfig(dir);
   await sealStore(join(dir, 'nodes'));
-  await rename(dir, target);
-  await syncDirectory(dirname(target));
 }

@@ -9,7 +9,7 @@ import { foldersOf } from '../../mounts/config/blobs.js';
 import { schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
 import { readPins } from '../../instance/pins/pins.js';
 import { isStrings, readVersionedFile, writeVersionedFile } from '../../files/versioned-file.js';
-import { contains, futureRealPath } from '../../staging/clone/target.js';
+import { contains, futureRealPath } from '../../files/file-names.js';
 
 const FILE = 'backup.json';
 const UNFINISHED = /^tmp[0-9a-f-]{36}$/;

@@ -26,10 +26,12 @@ import type { CloneOptions, CloneSettings } from './options.js';
 import { ClonePins } from './pins.js';
 import { loadMountSource, readSource } from './source.js';
 import { buildStore, copyStore, linkStore } from './store.js';
-import { buildInPlace, checkTarget, contains, futureRealPath } from './target.js';
+import { checkTarget, targetTaken } from './target.js';
 import { createKeyFile, defaultKeyFile, randomKey, readKeyFile } from '../mask/key.js';
 import { MaskUsage } from '../mask/usage.js';
 import { Projection } from '../../instance/clone/projection.js';
+import { contains, futureRealPath } from '../../files/file-names.js';
+import { buildFolder } from '../../files/whole-files.js';
 
 export type { CloneOptions };
 
@@ -105,7 +107,7 @@ async function clone(
   const job = { config, holder, settings, at, mounts, pins, modules };
   try {
     await pins.pinSource(settings, warnings);
-    return await buildInPlace(holder, mode, async (dir) => {
+    return await buildFolder(holder, { mode, taken: () => targetTaken(holder) }, async (dir) => {
       await mkdir(join(dir, 'blobs'));
       const build = isAfresh(settings) ? buildAfresh(job, dir, warnings) : buildLinked(job, dir);
       const { mounts, ...built } = await build;

@@ -16,7 +16,8 @@ import { readPins, removePin, type PinAccess } from '../../instance/pins/pins.js
 import { makeScratch, removeScratch, sweepScratch } from '../../files/scratch-directory.js';
 import { isPath } from './options.js';
 import { unpinClone } from './pins.js';
-import { futureRealPath, SCRATCH_PREFIX } from './target.js';
+import { futureRealPath } from '../../files/file-names.js';
+import { SCRATCH_PREFIX } from '../../files/whole-files.js';
 
 export interface DropOptions extends ModuleOptions {
   /** Where to look for the pin of a clone whose directory is gone. */

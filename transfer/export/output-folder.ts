@@ -1,11 +1,12 @@
 /** Writes a folder that appears whole or not at all, and never in place of someone's own files. */
-import { createHash, randomBytes } from 'node:crypto';
+import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
-import { makeDirectory, syncDirectory, syncFile } from '../../files/durable-files.js';
+import { syncDirectory, syncFile } from '../../files/durable-files.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
 import type { Blob } from '../../core/contracts/property-state.js';
+import { buildFolder } from '../../files/whole-files.js';
 
 export interface OutputFile {
   /** Relative, with `/` between names that are safe on disk. */
@@ -22,23 +23,14 @@ export async function writeFolder(out: string, files: AsyncIterable<OutputFile>)
     if (!hasCode(error, 'ENOENT')) throw error;
   });
   if (existing) await checkReplaceable(existing, out);
-  const target = existing ?? resolve(out);
-  const temporary = join(dirname(target), `.export-${randomBytes(8).toString('hex')}.tmp`);
-  try {
-    await makeDirectory(dirname(target));
-    await fill(temporary, files);
-    await syncTree(temporary);
-    if (!existing) {
-      await fs.rename(temporary, target);
-      return await syncDirectory(dirname(target));
-    }
-    await fs.chmod(temporary, (await fs.stat(target)).mode & 0o7777);
+  await buildFolder(existing ?? resolve(out), { replaces: Boolean(existing) }, async (draft) => {
+    await fill(draft, files);
+    await syncTree(draft);
+    if (!existing) return;
+    await fs.chmod(draft, (await fs.stat(existing)).mode & 0o7777);
     // The export may have taken long.
-    await checkReplaceable(target, out);
-    await swap(temporary, target);
-  } finally {
-    await fs.rm(temporary, { recursive: true, force: true });
-  }
+    await checkReplaceable(existing, out);
+  });
 }
 
 async function fill(dir: string, files: AsyncIterable<OutputFile>): Promise<void> {
@@ -65,20 +57,6 @@ async function syncTree(dir: string): Promise<void> {
     });
     await Promise.all(syncs);
   }
-  await syncDirectory(dir);
-}
-
-async function swap(fresh: string, target: string): Promise<void> {
-  const old = `${fresh}.old`;
-  await fs.rename(target, old);
-  try {
-    await fs.rename(fresh, target);
-  } catch (error) {
-    await fs.rename(old, target);
-    throw error;
-  }
-  await syncDirectory(dirname(target));
-  await fs.rm(old, { recursive: true });
 }
 
 async function checkReplaceable(dir: string, out: string): Promise<void> {

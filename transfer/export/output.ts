@@ -1,10 +1,11 @@
 /** Where an export's text goes. */
 import { randomBytes } from 'node:crypto';
-import { open, realpath, rename, rm, stat } from 'node:fs/promises';
+import { open, realpath, stat, type FileHandle } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import type { Writable } from 'node:stream';
-import { makeDirectory, syncDirectory } from '../../files/durable-files.js';
+import { makeDirectory, writeNewFile } from '../../files/durable-files.js';
 import { hasCode } from '../../core/base/errors.js';
+import { buildFile } from '../../files/whole-files.js';
 
 /** Resolves once the text is taken, so that a slow destination slows the writer. */
 export type Write = (text: string | Uint8Array) => Promise<void>;
@@ -47,19 +48,12 @@ export async function withOutputFile<T>(
   }
   const target = existing ? await realpath(file) : file;
   await makeDirectory(dirname(target));
-  const temporary = join(dirname(target), `.export-${randomBytes(8).toString('hex')}.tmp`);
-  const handle = await open(temporary, 'wx');
-  try {
+  const hidden = join(dirname(target), `.export-${randomBytes(8).toString('hex')}.tmp`);
+  let result!: T;
+  const fill = async (handle: FileHandle): Promise<void> => {
     if (existing) await handle.chmod(existing.mode & 0o777);
-    const result = await produce((text) => handle.writeFile(text), true);
-    await handle.sync();
-    await handle.close();
-    await rename(temporary, target);
-    await syncDirectory(dirname(target));
-    return result;
-  } catch (error) {
-    await handle.close();
-    await rm(temporary, { force: true });
-    throw error;
-  }
+    result = await produce((text) => handle.writeFile(text), true);
+  };
+  await buildFile(target, (draft) => writeNewFile(draft, fill), hidden);
+  return result;
 }

@@ -9,9 +9,9 @@ import { equalNodes } from '../../core/tree/compare.js';
 import { toNode, type Node } from '../../core/tree/node.js';
 import { nodeAt } from '../../core/paths/path.js';
 import type { NewMount } from '../../mounts/config/write-config.js';
-import { buildInPlace } from '../../staging/clone/target.js';
 import { copyTree } from './copy-tree.js';
 import { copyIndexes } from './indexes.js';
+import { buildFolder } from '../../files/whole-files.js';
 
 /** A release that an interrupted run left is used again, if it still has the same content. */
 export async function buildRelease(
@@ -29,7 +29,10 @@ export async function buildRelease(
       { mount: name },
     );
   }
-  await buildInPlace(source, (await stat(instance.dir)).mode & 0o777, async (dir) => {
+  const mode = (await stat(instance.dir)).mode & 0o777;
+  const taken = (): StoreError =>
+    new StoreError('ALREADY_EXISTS', `${source} was filled meanwhile. Split into another folder.`);
+  await buildFolder(source, { mode, taken }, async (dir) => {
     await initInstance(dir);
     const release = await openInstance(dir);
     try {

@@ -16,11 +16,12 @@ import type { NodeBuilder } from '../../core/contracts/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
 import { nodeAt } from '../../core/paths/path.js';
 import { parseConfig } from '../../mounts/config/config.js';
-import { stageFile, toEntry, type NewMount } from '../../mounts/config/write-config.js';
+import { toEntry, type NewMount } from '../../mounts/config/write-config.js';
 import { MountTable } from '../../mounts/mount-table.js';
-import { futureRealPath } from '../../staging/clone/target.js';
 import { pathsOf } from './options.js';
 import { agreeAt, buildRelease } from './split-release.js';
+import { futureRealPath } from '../../files/file-names.js';
+import { stageFile } from '../../files/whole-files.js';
 
 export interface SplitOptions extends ModuleOptions {
   /** A name is also that of the release's folder. */
