@@ -72,7 +72,8 @@ async function printChanges(
 ): Promise<void> {
   const { requireNode } = await import('../../api/browse.js');
   const { changesBetween } = await import('../../core/commit/changes.js');
-  const { changeJson, changeText } = await import('../change-text.js');
+  const { changeJson } = await import('../../api/change-json.js');
+  const { changeText } = await import('../change-text.js');
   const before = nodeAt<NodeState>(beforeRoot, path);
   const after = before.exists() ? nodeAt<NodeState>(afterRoot, path) : requireNode(afterRoot, path);
 

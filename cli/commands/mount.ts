@@ -130,7 +130,8 @@ async function swap(context: Context, name: string, source: string): Promise<voi
 }
 
 async function previewSwap(context: Context, name: string, source: string): Promise<void> {
-  const { changeJson, changeText } = await import('../change-text.js');
+  const { changeJson } = await import('../../api/change-json.js');
+  const { changeText } = await import('../change-text.js');
   const instance = await context.open(true);
   try {
     const { changes, warnings } = await instance.swapMount(name, source, { dryRun: true });

@@ -35,7 +35,8 @@ async function print(
   signal: AbortSignal,
 ): Promise<void> {
   const { watchInstance } = await import('../../api/watch.js');
-  const { changeJson, changeText } = await import('../change-text.js');
+  const { changeJson } = await import('../../api/change-json.js');
+  const { changeText } = await import('../change-text.js');
   const runs = watchInstance(directory, {
     path,
     since,

@@ -1,9 +1,9 @@
 /** Changes as JSON, in answers of bounded size. */
 import * as z from 'zod/mini';
-import type { TreeChange as Difference } from '../../core/commit/changes.js';
+import type { TreeChange } from '../../core/commit/changes.js';
 import { atOnce, type Steps } from '../../core/base/steps.js';
 import type { Change } from '../../observation/change-set.js';
-import { toJsonProperty } from '../../transfer/formats/jsonl/line.js';
+import { changeJson } from '../../api/change-json.js';
 
 export const changeSchema = z.looseObject({
   type: z.string(),
@@ -13,18 +13,9 @@ export const changeSchema = z.looseObject({
 
 export const changeList = { changes: z.array(changeSchema), truncated: z.boolean() };
 
-function changeJson(change: Change | Difference): object {
-  if (!('name' in change)) return { ...change, state: undefined };
-  return {
-    ...change,
-    before: change.before && toJsonProperty(change.before),
-    after: change.after && toJsonProperty(change.after),
-  };
-}
-
 /** The first changes that fit `limit` and `characters` of JSON. It reads one more at most. */
 export function* readChanges(
-  all: Iterable<Change | Difference | undefined>,
+  all: Iterable<Change | TreeChange | undefined>,
   limit: number,
   characters = 4 << 20,
 ): Steps<{ changes: object[]; truncated: boolean }> {
@@ -43,7 +34,7 @@ export function* readChanges(
 
 /** For changes that no filter thins out, so that the first are found at once. */
 export function firstChanges(
-  all: Iterable<Difference>,
+  all: Iterable<TreeChange>,
   limit: number,
 ): { changes: object[]; truncated: boolean } {
   return atOnce(readChanges(all, limit));
