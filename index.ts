@@ -37,6 +37,9 @@ export type {
 export { LevelNodeStore } from './instance/level-node-store.js';
 
 // Trees
+export { nodeAt } from './core/paths/path.js';
+export { childrenOf } from './core/tree/child-order.js';
+export type { ChildRange } from './core/tree/child-order.js';
 export type {
   BlobInput,
   ChildNodeEntry,
@@ -64,7 +67,7 @@ export type { BinaryUpload, DirectAccess } from './core/contracts/data-store.js'
 // Commits
 export type { CommitHook } from './core/contracts/commit-hook.js';
 export type { CommitInfo, CommitOptions } from './core/contracts/commit-info.js';
-export { EditorHook } from './core/commit/editor.js';
+export { editorByPath, EditorHook } from './core/commit/editor.js';
 export type { Editor, EditorProvider, Validator, ValidatorProvider } from './core/commit/editor.js';
 
 // Indexes

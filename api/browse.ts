@@ -1,16 +1,11 @@
 /** Reading by path. Children come in the order of `:childOrder`, where a node has one. */
 import { quote, StoreError } from '../core/base/errors.js';
-import { CHILD_ORDER, orderedChildNames } from '../core/tree/child-order.js';
-import type { ChildNodeEntry, NodeReader, NodeState } from '../core/contracts/node-state.js';
+import { childrenOf, type ChildRange } from '../core/tree/child-order.js';
+import type { NodeReader, NodeState } from '../core/contracts/node-state.js';
 import { baseName, joinPath, nodeAt, parentPath, splitPath } from '../core/paths/path.js';
 import type { PropertyState } from '../core/contracts/property-state.js';
 
-export interface Page {
-  readonly offset?: number;
-  readonly limit?: number;
-}
-
-export interface WalkOptions extends Page {
+export interface WalkOptions extends ChildRange {
   /** How many levels to descend. */
   readonly depth?: number;
 }
@@ -71,22 +66,6 @@ export function findContent(root: NodeState, path: string): PropertyState {
     `${path} is not a file: it has no jcr:content/jcr:data. Give the path of a file or a property.`,
     { path },
   );
-}
-
-/** Lazy. Without `:childOrder`, reaching `offset` costs its logarithm. */
-export function* childrenOf(
-  node: NodeState,
-  { offset = 0, limit = Infinity }: Page = {},
-): Iterable<ChildNodeEntry> {
-  if (!node.hasProperty(CHILD_ORDER)) {
-    yield* node.getChildNodeEntries(offset, limit === Infinity ? -1 : limit);
-    return;
-  }
-  let index = 0;
-  for (const name of orderedChildNames(node)) {
-    if (index >= offset + limit) return;
-    if (index++ >= offset) yield { name, state: node.getChildNode(name) };
-  }
 }
 
 /** Lazy, parents first. `limit` bounds every node's children; `offset` skips the first node's. */

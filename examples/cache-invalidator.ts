@@ -6,8 +6,8 @@ import { existsSync } from 'node:fs';
 import { mkdir, mkdtemp, readFile, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { initInstance, openInstance, subscribe } from '../index.js';
-import type { ChangeSet, NodeState, NodeStore } from '../index.js';
+import { initInstance, nodeAt, openInstance, subscribe } from '../index.js';
+import type { ChangeSet, NodeStore } from '../index.js';
 
 const home = await mkdtemp(join(tmpdir(), 'cns-cache-'));
 const site = join(home, 'site');
@@ -34,8 +34,7 @@ async function invalidate({ changes }: ChangeSet): Promise<void> {
 async function serve(store: NodeStore, path: string): Promise<void> {
   const file = join(folderOf(path), 'page.txt');
   if (existsSync(file)) return console.log(`  hit  ${path}: ${await readFile(file, 'utf8')}`);
-  const names = path.split('/').filter(Boolean);
-  const node = names.reduce<NodeState>((at, name) => at.getChildNode(name), store.getRoot());
+  const node = nodeAt(store.getRoot(), path);
   if (!node.exists()) return console.log(`  404  ${path}`);
   const page = node.getString('title') ?? '';
   await mkdir(folderOf(path), { recursive: true });

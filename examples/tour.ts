@@ -10,6 +10,7 @@ import {
   cloneInstance,
   importContent,
   initInstance,
+  nodeAt,
   observe,
   openInstance,
   sealInstance,
@@ -51,8 +52,7 @@ async function importInto(dir: string, includePaths: string[]): Promise<void> {
 }
 
 function titleIn(store: NodeStore): string | undefined {
-  const page = store.getRoot().getChildNode('content').getChildNode('harbour');
-  return page.getChildNode('jcr:content').getString('jcr:title');
+  return nodeAt(store.getRoot(), '/content/harbour/jcr:content').getString('jcr:title');
 }
 
 await removeFolder(home);

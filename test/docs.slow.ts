@@ -39,7 +39,7 @@ for (const [page, output] of [
     /^(\S+) nodeAdded \/content\n\1 nodeAdded \/content\/news\n\1 propertyAdded .*\nHello\n$/,
   ],
   ['docs/sessions.md', /^\/content\/blog\n1\n$/],
-  ['docs/api.md', /^cq:Page\n18 body \{ margin: 0 \}\n$/],
+  ['docs/api.md', /^cq:Page\nnews cq:Page\n18 body \{ margin: 0 \}\ntrue\n$/],
   [
     'docs/observation.md',
     /^Add a page nodeAdded \/content\nAdd a page nodeAdded \/content\/about\n/,

@@ -2,7 +2,7 @@
 import { StoreError } from '../../core/base/errors.js';
 import type { ChildNodeEntry, NodeState } from '../../core/contracts/node-state.js';
 import { joinPath } from '../../core/paths/path.js';
-import { childrenOf } from '../browse.js';
+import { childrenOf } from '../../core/tree/child-order.js';
 import { valueJson } from '../../transfer/formats/json/type-codes.js';
 import { parseFilter, type NameFilter } from './name-filter.js';
 import { sharedName } from './names.js';

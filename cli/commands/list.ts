@@ -1,6 +1,7 @@
 /** `ls` and `tree`. Both print as they read, so a node may have any number of children. */
 import type { Command } from 'commander';
-import type { Page, WalkEntry, WalkOptions } from '../../api/browse.js';
+import type { WalkEntry, WalkOptions } from '../../api/browse.js';
+import { childrenOf, type ChildRange } from '../../core/tree/child-order.js';
 import type { CompositeNodeStore } from '../../composite/composite-node-store.js';
 import type { NodeState } from '../../core/contracts/node-state.js';
 import { baseName, joinPath } from '../../core/paths/path.js';
@@ -27,11 +28,11 @@ export function ls(program: Command, context: Context): void {
       'after',
       examples('cns -C prod ls', 'cns -C prod ls /content/users --offset 500000 --limit 20 --json'),
     )
-    .action(async (path: string, flags: Page & { revision?: string }) => {
-      const { childrenOf, requireNode } = await import('../../api/browse.js');
-      await context.readAt(flags.revision, (root, store) => {
+    .action(async (path: string, { revision, ...range }: ChildRange & { revision?: string }) => {
+      const { requireNode } = await import('../../api/browse.js');
+      await context.readAt(revision, (root, store) => {
         function* rows(): Iterable<NodeSummary> {
-          for (const { name, state } of childrenOf(requireNode<NodeState>(root, path), flags)) {
+          for (const { name, state } of childrenOf(requireNode<NodeState>(root, path), range)) {
             yield summarize(store, joinPath(path, name), state);
           }
         }

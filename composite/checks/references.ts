@@ -1,8 +1,8 @@
 /** Finds references whose two ends are in different stores: in a whole tree, or in one commit. */
 import type { CommitHook } from '../../core/contracts/commit-hook.js';
-import { EditorHook, type Editor } from '../../core/commit/editor.js';
+import { editorByPath, EditorHook, type Editor } from '../../core/commit/editor.js';
 import { quote, StoreError } from '../../core/base/errors.js';
-import { joinPath } from '../../core/paths/path.js';
+import { baseName } from '../../core/paths/path.js';
 import type { PropertyState } from '../../core/contracts/property-state.js';
 import type { MountCheck } from '../../mounts/mount-check.js';
 import { DEFAULT_MOUNT } from '../../mounts/mount-table.js';
@@ -48,7 +48,7 @@ export class ReferenceValidator implements CommitHook {
 
   readonly processCommit: CommitHook['processCommit'] = async (before, after, info) => {
     const changes: Changes = { references: [], added: new Map(), removed: new Set() };
-    const getRootValidator = (): Editor => collector('/', changes);
+    const getRootValidator = (): Editor => editorByPath((path) => collector(path, changes));
     new EditorHook({ getRootValidator }).processCommit(before, after, info);
     const crossings = await this.crossings({ root: after, route: this.view.route }, changes);
     if (crossings.length === 0) return after;
@@ -103,7 +103,8 @@ interface Changes {
   readonly removed: Set<string>;
 }
 
-function collector(path: string, changes: Changes): Editor {
+function collector(path: string, changes: Changes): Editor | undefined {
+  if (baseName(path).startsWith(':')) return undefined;
   const add = (property: PropertyState): void => {
     for (const reference of referencesIn(path, property)) changes.references.push(reference);
     if (property.name === UUID) for (const uuid of textsOf(property)) changes.added.set(uuid, path);
@@ -111,8 +112,6 @@ function collector(path: string, changes: Changes): Editor {
   const remove = (property: PropertyState): void => {
     if (property.name === UUID) for (const uuid of textsOf(property)) changes.removed.add(uuid);
   };
-  const child = (name: string): Editor | undefined =>
-    name.startsWith(':') ? undefined : collector(joinPath(path, name), changes);
   return {
     propertyAdded: add,
     propertyChanged(before, after) {
@@ -120,9 +119,6 @@ function collector(path: string, changes: Changes): Editor {
       add(after);
     },
     propertyDeleted: remove,
-    childNodeAdded: child,
-    childNodeChanged: child,
-    childNodeDeleted: child,
   };
 }
 

@@ -1,5 +1,7 @@
 /** Hooks that listen to a commit's diff. Any number of them share one walk of it. */
 import type { NodeBuilder, NodeState } from '../contracts/node-state.js';
+import { StoreError } from '../base/errors.js';
+import { joinPath } from '../paths/path.js';
 import { MISSING_NODE } from '../tree/node.js';
 import type { PropertyState } from '../contracts/property-state.js';
 import type { CommitHook } from '../contracts/commit-hook.js';
@@ -52,6 +54,43 @@ export class EditorHook implements CommitHook {
     walk(editors, before, after);
     return builder.getNodeState();
   }
+}
+
+/**
+ * A root editor or validator that knows where it is. `editorAt` is asked for the editor of `/`, and
+ * then of each node that is added, changed or deleted. Where it gives none, that subtree is passed
+ * over. What an editor returns for a child plays no part.
+ */
+export function editorByPath(editorAt: (path: string) => Next): Editor {
+  if (typeof editorAt !== 'function') {
+    const message = 'Give editorByPath a function from a path to an editor.';
+    throw new StoreError('INVALID_ARGUMENT', message);
+  }
+  function at(path: string): Editor | undefined {
+    const editor = editorAt(path);
+    if (!editor) return undefined;
+    const below = (name: string): Next => at(joinPath(path, name));
+    return {
+      enter: (before, after) => editor.enter?.(before, after),
+      leave: (before, after) => editor.leave?.(before, after),
+      propertyAdded: (after) => editor.propertyAdded?.(after),
+      propertyChanged: (before, after) => editor.propertyChanged?.(before, after),
+      propertyDeleted: (before) => editor.propertyDeleted?.(before),
+      childNodeAdded(name, after) {
+        editor.childNodeAdded?.(name, after);
+        return below(name);
+      },
+      childNodeChanged(name, before, after) {
+        editor.childNodeChanged?.(name, before, after);
+        return below(name);
+      },
+      childNodeDeleted(name, before) {
+        editor.childNodeDeleted?.(name, before);
+        return below(name);
+      },
+    };
+  }
+  return at('/') ?? {};
 }
 
 function walk(candidates: readonly Next[], before: NodeState, after: NodeState): void {

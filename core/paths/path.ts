@@ -77,10 +77,17 @@ export function isWithin(path: string, ancestor: string): boolean {
   );
 }
 
-/** Follows an absolute path from `root`, in a state or in a builder. The result may not exist. */
+/**
+ * Follows a path from `root`, a state or a builder, which stands for `/`. It creates nothing, so the
+ * result may not `exists()`.
+ */
 export function nodeAt<T extends { getChildNode(name: string): T } = NodeState>(
   root: { getChildNode(name: string): T } & NoInfer<T>,
   path: string,
 ): T {
+  if (typeof root?.getChildNode !== 'function') {
+    const message = 'nodeAt needs a node state or a builder. For a store, pass store.getRoot().';
+    throw new StoreError('INVALID_ARGUMENT', message);
+  }
   return splitPath(path).reduce<T>((node, name) => node.getChildNode(name), root);
 }

@@ -1,7 +1,53 @@
 /** Children are stored unordered. This property carries an order where one was asked for. */
-import type { NodeBuilder, NodeReader } from '../contracts/node-state.js';
+import { StoreError } from '../base/errors.js';
+import { checkOptions } from '../base/options.js';
+import type {
+  ChildNodeEntry,
+  NodeBuilder,
+  NodeReader,
+  NodeState,
+} from '../contracts/node-state.js';
 
 export const CHILD_ORDER = ':childOrder';
+
+export interface ChildRange {
+  /** How many children to skip. */
+  readonly offset?: number;
+  /** The most children to give. */
+  readonly limit?: number;
+}
+
+/**
+ * A node's children in their authored order, then those that it leaves out. Lazy, and read anew by
+ * each loop. Without `:childOrder`, reaching `offset` costs its logarithm.
+ */
+export function childrenOf(node: NodeState, range: ChildRange = {}): Iterable<ChildNodeEntry> {
+  if (typeof node?.getChildNodeEntries !== 'function') {
+    const message = 'childrenOf needs a node state. For a builder, pass builder.getNodeState().';
+    throw new StoreError('INVALID_ARGUMENT', message);
+  }
+  checkOptions('childrenOf', range, ['offset', 'limit']);
+  const { offset = 0, limit = Infinity } = range;
+  if (!isCount(offset) || !isCount(limit)) {
+    const message = 'Give childrenOf its offset and limit as whole numbers from 0.';
+    throw new StoreError('INVALID_ARGUMENT', message);
+  }
+  return { [Symbol.iterator]: () => childrenIn(node, offset, limit) };
+}
+
+const isCount = (value: number): boolean =>
+  value === Infinity || (Number.isInteger(value) && value >= 0);
+
+function* childrenIn(node: NodeState, offset: number, limit: number): Iterator<ChildNodeEntry> {
+  if (!node.hasProperty(CHILD_ORDER)) {
+    return yield* node.getChildNodeEntries(offset, limit === Infinity ? -1 : limit);
+  }
+  let index = 0;
+  for (const name of orderedChildNames(node)) {
+    if (index >= offset + limit) return;
+    if (index++ >= offset) yield { name, state: node.getChildNode(name) };
+  }
+}
 
 /** Follows `:childOrder`, passing over stale entries and ending with the unlisted children. */
 export function* orderedChildNames(

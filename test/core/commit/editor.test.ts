@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { createCommitInfo } from '../../../core/contracts/commit-info.js';
-import { EditorHook } from '../../../core/commit/editor.js';
+import { editorByPath, EditorHook } from '../../../core/commit/editor.js';
 import { read, tree } from '../../support/trees.js';
 
 const info = createCommitInfo('', 0, [], false);
@@ -38,6 +38,29 @@ describe('editors and validators', () => {
         'root.childNodeDeleted(b) b.enter b.childNodeDeleted(c) c.enter c.propertyDeleted(q) ' +
         'c.leave b.leave root.leave',
     );
+  });
+
+  it('tells editors by path what any other hears, each for its own path', () => {
+    const before = { a: { p: 1 }, b: { c: { q: 1 } }, same: {} };
+    const after = { a: { p: 2, d: { r: 1 } }, same: {} };
+    const [plain, byPath]: string[][] = [[], []];
+    const getRootValidator = () => editorByPath((path) => logger(byPath, path));
+    run(before, after, logging(plain), { getRootValidator });
+    const paths = { root: '/', a: '/a', b: '/b', c: '/b/c', d: '/a/d' };
+    expect(byPath).to.deep.equal(plain.map((line) => line.replace(/^\w+/, (name) => paths[name])));
+    expect(byPath).to.include.members(['/b/c.propertyDeleted(q)', '/a/d.propertyAdded(r)']);
+  });
+
+  it('passes over the subtree of a path that is given no editor', () => {
+    const asked = (skip) => {
+      const paths: string[] = [];
+      const editorAt = (path) => (paths.push(path), path === skip ? undefined : {});
+      run({}, { a: { b: { c: {} } } }, { getRootValidator: () => editorByPath(editorAt) });
+      return paths;
+    };
+    expect(asked('/a/b')).to.deep.equal(['/', '/a', '/a/b']);
+    expect(asked('/')).to.deep.equal(['/']);
+    expect(() => editorByPath({} as any)).to.throw('a function from a path');
   });
 
   it('shares one walk, in which each may pass over a subtree', () => {

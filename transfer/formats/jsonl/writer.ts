@@ -1,8 +1,8 @@
 /** Writes a subtree as jsonl: a line a node, parents first, siblings in their order. */
 import { FileDataStore } from '../../../blobs/file-data-store.js';
 import type { DataStore } from '../../../core/contracts/data-store.js';
-import { CHILD_ORDER, orderedChildNames } from '../../../core/tree/child-order.js';
-import type { ChildNodeEntry, NodeState } from '../../../core/contracts/node-state.js';
+import { childrenOf } from '../../../core/tree/child-order.js';
+import type { NodeState } from '../../../core/contracts/node-state.js';
 import { joinPath } from '../../../core/paths/path.js';
 import type { ExportJob, ExportResult } from '../../export/export-job.js';
 import { withOutputFile, withOutputStream, type Write } from '../../export/output.js';
@@ -57,7 +57,7 @@ async function writeLines(
 
 function* walk(top: NodeState, topPath: string): Iterable<[path: string, node: NodeState]> {
   yield [topPath, top];
-  const stack = [{ path: topPath, children: childrenOf(top) }];
+  const stack = [{ path: topPath, children: childrenOf(top)[Symbol.iterator]() }];
   for (let parent = stack.at(-1); parent; parent = stack.at(-1)) {
     const next = parent.children.next();
     if (next.done) {
@@ -66,11 +66,6 @@ function* walk(top: NodeState, topPath: string): Iterable<[path: string, node: N
     }
     const path = joinPath(parent.path, next.value.name);
     yield [path, next.value.state];
-    stack.push({ path, children: childrenOf(next.value.state) });
+    stack.push({ path, children: childrenOf(next.value.state)[Symbol.iterator]() });
   }
-}
-
-function* childrenOf(node: NodeState): Iterator<ChildNodeEntry> {
-  if (!node.hasProperty(CHILD_ORDER)) return yield* node.getChildNodeEntries();
-  for (const name of orderedChildNames(node)) yield { name, state: node.getChildNode(name) };
 }
