@@ -6,7 +6,7 @@ import { SOURCE_FOLDERS } from './.dependency-cruiser.js';
 const folders = SOURCE_FOLDERS.map((folder) => `${folder}/**/*.ts`);
 
 export default defineConfig(
-  globalIgnores(['dist/', 'coverage/', '.tour/', 'examples/site/', 'test/**/fixtures/']),
+  globalIgnores(['dist/', '.bench/', 'coverage/', '.tour/', 'examples/site/', 'test/**/fixtures/']),
   js.configs.recommended,
   tseslint.configs.recommended,
   {

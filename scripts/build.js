@@ -41,10 +41,11 @@ async function bundleCommand() {
   return Object.keys(metafile.inputs);
 }
 
+/** @param {string[]} inputs */
 function writeLicences(inputs) {
   const packages = inputs.flatMap((file) => file.match(/.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? []);
   const notices = [...new Set(packages)].sort().map((dir) => {
-    const { name, version, license } = JSON.parse(readFileSync(`${dir}/package.json`));
+    const { name, version, license } = JSON.parse(readFileSync(`${dir}/package.json`, 'utf8'));
     const texts = readdirSync(dir)
       .filter((file) => /^(licen[cs]e|notice|copyright)/i.test(file))
       .map((file) => readFileSync(`${dir}/${file}`, 'utf8'));

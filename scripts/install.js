@@ -6,7 +6,10 @@ import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 
 const root = new URL('../', import.meta.url);
-const { dependencies, devDependencies } = JSON.parse(readFileSync(new URL('package.json', root)));
+const { dependencies, devDependencies } = JSON.parse(
+  readFileSync(new URL('package.json', root), 'utf8'),
+);
+/** @param {string} name */
 const isInstalled = (name) => existsSync(new URL(`node_modules/${name}/package.json`, root));
 
 if (!Object.keys({ ...dependencies, ...devDependencies }).every(isInstalled)) {

@@ -6,7 +6,7 @@ import { configSchema } from '../mounts/config/schema.js';
 
 export const SCHEMA_FILE = new URL('../mounts.schema.json', import.meta.url);
 
-export const jsonSchema = {
+export const jsonSchema: object = {
   title: 'A composite-node-store instance',
   ...toJSONSchema(configSchema, { io: 'input', target: 'draft-7' }),
 };

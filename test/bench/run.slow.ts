@@ -1,4 +1,4 @@
-import { spawnSync } from 'node:child_process';
+import { execSync, spawnSync } from 'node:child_process';
 import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -17,6 +17,7 @@ export async function openInstance(dir) {
 
 describe('npm run bench', () => {
   inTemporaryFolder();
+  before(() => execSync('npm run --silent build:bench', { cwd: ROOT }));
 
   it('exits 1 when a side did other work, and leaves no store behind', () => {
     writeFileSync('cheat.mjs', CHEAT);
@@ -25,7 +26,7 @@ describe('npm run bench', () => {
       '--only contents --sides store,plain --size 0.001 --package cheat.mjs --scratch .';
     const { status, stdout } = spawnSync(
       process.execPath,
-      ['--import', loader, join(ROOT, 'bench/run.js'), ...flags.split(' ')],
+      ['--import', loader, join(ROOT, '.bench/run.js'), ...flags.split(' ')],
       { encoding: 'utf8' },
     );
     expect(stdout).to.match(/CHECKSUMS DIFFER:\ncontents: plain has the checksum/);
