@@ -2,7 +2,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import { changesBetween, type TreeChange } from '../../core/commit/changes.js';
 import { messageOf, quote, StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import type { RootState } from '../../core/contracts/node-store.js';
 import type { MountBinding } from '../wiring/bindings.js';
 import { loadConfig, type InstanceConfig } from '../../mounts/config/config.js';
@@ -56,11 +56,8 @@ export class LiveMounts {
   }
 
   async swap(name: string, source: string, options: SwapOptions = {}): Promise<MountChange> {
-    checkOptions('swapMount', options, ['dryRun']);
+    checkOptions('swapMount', options, { dryRun: is.flag });
     const { dryRun = false } = options;
-    if (typeof dryRun !== 'boolean') {
-      throw new StoreError('INVALID_ARGUMENT', 'Give the option dryRun as true or false.');
-    }
     if (this.isBound(name)) {
       const message = `Mount ${quote(name)} is bound by a module, not the file. Change the module.`;
       throw new StoreError('INVALID_ARGUMENT', message, { mount: name });

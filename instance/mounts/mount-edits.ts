@@ -1,6 +1,6 @@
 /** Changes the mounts in an instance's configuration file, all or nothing. */
 import { hasCode, StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import { normalizePath } from '../../core/paths/path.js';
 import { loadConfig } from '../../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
@@ -43,14 +43,15 @@ async function editConfig(
 }
 
 function checkArguments(mount: NewMount): void {
-  checkOptions('A mount', mount, ['name', 'source', 'paths', 'pathsSupportingFragments']);
+  const list = is.listOf(is.filledText, 'a list of paths');
+  checkOptions('A mount', mount, {
+    name: is.filledText,
+    source: is.filledText,
+    paths: list,
+    pathsSupportingFragments: list,
+  });
   const { name, source, paths, pathsSupportingFragments = [] } = mount;
-  const areTexts = (list: unknown): boolean =>
-    Array.isArray(list) && list.every((text) => typeof text === 'string' && text !== '');
-  if (
-    ![[name, source], paths, pathsSupportingFragments].every(areTexts) ||
-    paths.length + pathsSupportingFragments.length === 0
-  ) {
+  if (!name || !source || !paths || paths.length + pathsSupportingFragments.length === 0) {
     const message = 'A mount needs a name, a source directory and a list of paths. Give all three.';
     throw new StoreError('INVALID_ARGUMENT', message);
   }
@@ -78,7 +79,7 @@ export async function addMount(
   mount: NewMount,
   options: ModuleOptions = {},
 ): Promise<MountEditResult> {
-  checkOptions('addMount', options, ['modules']);
+  checkOptions('addMount', options, { modules: is.checkedLater });
   const edit = additionEdit(mount);
   return editConfig(dir, mount.name, edit, (next, purpose) => assemble(next, options, purpose));
 }
@@ -113,7 +114,7 @@ export async function removeMount(
   name: string,
   options: ModuleOptions = {},
 ): Promise<MountEditResult> {
-  checkOptions('removeMount', options, ['modules']);
+  checkOptions('removeMount', options, { modules: is.checkedLater });
   return editConfig(dir, name, removalEdit(name), (next, purpose) =>
     assemble(next, options, purpose).catch((error: unknown) => {
       const blamesMount = error instanceof StoreError && error.mount !== undefined;
