@@ -1,8 +1,7 @@
 /** Reads the indexes behind a root: those of its own store, and those that its mounts bring. */
 import { Root } from '../journal/root.js';
 import type { NodeState } from '../contracts/node-state.js';
-import type { Node } from '../tree/node.js';
-import type { Ownership, Scope } from '../tree/workspace.js';
+import type { IndexedStore, Ownership, Scope } from '../tree/workspace.js';
 import { entriesOf, isUnique, pathsOf, type IndexEntry } from '../journal/index-tree.js';
 
 export const OWN_STORE = '<default>';
@@ -32,12 +31,6 @@ export interface StoreLookup {
 export function indexLookup(root: NodeState, property: string): StoreLookup[] {
   if (!(root instanceof Root)) return [lookupIn(undefined, { name: OWN_STORE, paths: ['/'] }, '')];
   return storesOf(root).map((store) => lookupIn(root.scope, store, property));
-}
-
-export interface IndexedStore {
-  readonly name: string;
-  readonly paths: readonly string[];
-  readonly indexes?: Node;
 }
 
 export function storesOf({ indexes, scope }: Root): IndexedStore[] {

@@ -7,7 +7,8 @@ import { nodeAt } from '../paths/path.js';
 import { editInSteps, IndexEditor } from './index-editor.js';
 import { isUnique, pathsOf, type IndexEntry } from '../journal/index-tree.js';
 import { textOfKey } from './keys.js';
-import { lookupIn, OWN_STORE, ownerOf, type IndexedStore, type PropertyIndex } from './lookup.js';
+import type { IndexedStore } from '../tree/workspace.js';
+import { lookupIn, OWN_STORE, ownerOf, type PropertyIndex } from './lookup.js';
 
 type MountValues = Pick<PropertyIndex, 'find' | 'entries'>;
 

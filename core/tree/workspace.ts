@@ -1,5 +1,4 @@
 import type { Move } from '../contracts/commit-info.js';
-import type { IndexedStore } from '../indexes/lookup.js';
 import { Draft } from './draft.js';
 import type { BlobInput } from '../contracts/node-state.js';
 import { MISSING_NODE, type Node } from './node.js';
@@ -25,6 +24,13 @@ export interface Ownership {
   /** Whether everything below has the same owner. */
   readonly isFinal: boolean;
   child(name: string): Ownership;
+}
+
+/** One store's share of a tree, with the root of its indexes. */
+export interface IndexedStore {
+  readonly name: string;
+  readonly paths: readonly string[];
+  readonly indexes?: Node;
 }
 
 /** What a store gives the builders of its roots. */
