@@ -4,8 +4,9 @@ import { rebaseDelta } from '../../core/commit/rebase.js';
 import { quote, StoreError } from '../../core/base/errors.js';
 import type { NodeStore, RootState } from '../../core/contracts/node-store.js';
 import { whileHeld } from '../../core/engine/spill.js';
-import { applyDelta, deltaBetween } from '../../core/tree/delta.js';
-import type { NodeBuilder, NodeState } from '../../core/contracts/node-state.js';
+import { writeDelta } from '../../core/commit/guarded-delta.js';
+import { applyDelta, deepDelta, deltaBetween } from '../../core/tree/delta.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
 import { toNode } from '../../core/tree/node.js';
 import type { Edit } from './jsop-apply.js';
 
@@ -85,7 +86,7 @@ export class Branches {
     if (base.revision === revision.base.revision) return revision.id;
     const ours = deltaBetween(toNode(revision.base), toNode(revision.root));
     const rebased = applyDelta(toNode(base), rebaseDelta(ours, toNode(base)));
-    const edit: Edit = (root) => copyChanges(base, rebased, root);
+    const edit: Edit = (root) => writeDelta(root, deepDelta(toNode(base), rebased));
     return this.add(revision.branch, revision, base, base, edit);
   }
 
@@ -146,16 +147,4 @@ export class Branches {
 function checkOpen({ state }: Branch): void {
   if (state === 'open') return;
   throw new StoreError('INVALID_STATE', `The branch is already ${state}. Start another.`);
-}
-
-/** Through a builder, so that the mounts of its store are obeyed. */
-function copyChanges(before: NodeState, after: NodeState, target: NodeBuilder): void {
-  after.compareAgainstBaseState(before, {
-    propertyAdded: (property) => target.setProperty(property),
-    propertyChanged: (_, property) => target.setProperty(property),
-    propertyDeleted: ({ name }) => target.removeProperty(name),
-    childNodeAdded: (name, state) => target.setChildNode(name, state),
-    childNodeChanged: (name, old, now) => copyChanges(old, now, target.getChildNode(name)),
-    childNodeDeleted: (name) => target.getChildNode(name).remove(),
-  });
 }

@@ -1,5 +1,11 @@
 /** A change to a tree, as a value: what builders give, rebase rewrites, and the journal keeps. */
-import { ChildDiff, diffProperties, equalNodes, type PropertyChange } from './compare.js';
+import {
+  ChildDiff,
+  diffProperties,
+  equalNodes,
+  knownEqual,
+  type PropertyChange,
+} from './compare.js';
 import { EMPTY_NODE, Node } from './node.js';
 import { editChildren, replaceChildren, type ChildEdit } from './page-edit.js';
 import type { Property } from './property.js';
@@ -49,6 +55,20 @@ export function deltaBetween(base: Node, node: Node): Delta {
     }
   }
   return { properties: diffProperties(base.properties, node.properties), children };
+}
+
+/** Unlike `deltaBetween`, it never takes a changed subtree whole, which a commit would copy. */
+export function deepDelta(base: Node, node: Node): Delta {
+  const children: ChildChange[] = [];
+  for (const diff = new ChildDiff(base, node); diff.next();) {
+    const { name, before, after } = diff;
+    if (!before || !after) children.push({ name, before, after, delta: undefined });
+    else if (!knownEqual(before, after)) {
+      const delta = deepDelta(before, after);
+      if (!isEmpty(delta)) children.push(editOf(name, before, delta));
+    }
+  }
+  return { properties: diffProperties(base.getProperties(), node.getProperties()), children };
 }
 
 /**

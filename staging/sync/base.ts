@@ -2,7 +2,7 @@
 import type { Instance } from '../../instance/instance.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
 import type { Revision } from '../../core/journal/revision.js';
-import { applyDelta } from '../../core/tree/delta.js';
+import { applyDelta, deepDelta } from '../../core/tree/delta.js';
 import type { NodeBuilder } from '../../core/contracts/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
 import { baseName, nodeAt, parentPath } from '../../core/paths/path.js';
@@ -14,7 +14,7 @@ import {
   type SyncPoint,
 } from '../../instance/clone/sync-point.js';
 import type { Projection } from '../../instance/clone/projection.js';
-import { deepDelta, listChanges } from './delta.js';
+import { listChanges } from './delta.js';
 import { itemKey, selectChanges, type Withholds } from './select.js';
 import { formerKeys, keysOnlyIn } from '../mask/pseudonym-finder.js';
 

@@ -2,17 +2,10 @@
 import type { TreeChange } from '../../core/commit/changes.js';
 import type { ConflictType } from '../../core/commit/conflicts.js';
 import { rebaseDelta, type Resolver } from '../../core/commit/rebase.js';
-import { ChildDiff, diffProperties, knownEqual } from '../../core/tree/compare.js';
-import { deltaOf, editOf, isEmpty, type ChildChange, type Delta } from '../../core/tree/delta.js';
-import type { NodeBuilder } from '../../core/contracts/node-state.js';
+import { applyDelta, deepDelta, deltaOf, editOf, isEmpty } from '../../core/tree/delta.js';
+import type { ChildChange, Delta } from '../../core/tree/delta.js';
 import { EMPTY_NODE, type Node } from '../../core/tree/node.js';
 import { joinPath } from '../../core/paths/path.js';
-
-/**
- * The names of nodes that each side's commit hooks derive for themselves. Status, refresh and
- * promote neither compare nor carry them.
- */
-export const LEFT_OUT = new Set<string>();
 
 /** A node, or with `name` one of its properties. */
 export interface Item {
@@ -28,21 +21,6 @@ export interface StagedChange extends Item {
 export interface StagingConflict extends Item {
   /** What the clone did, then what the source did. For `mount`, `name` is the mount's. */
   readonly type: ConflictType | 'mount';
-}
-
-/** Unlike `deltaBetween`, it never takes a changed subtree whole, which a commit would copy. */
-export function deepDelta(base: Node, node: Node): Delta {
-  const children: ChildChange[] = [];
-  for (const diff = new ChildDiff(base, node); diff.next();) {
-    const { name, before, after } = diff;
-    if (LEFT_OUT.has(name)) continue;
-    if (!before || !after) children.push({ name, before, after, delta: undefined });
-    else if (!knownEqual(before, after)) {
-      const delta = deepDelta(before, after);
-      if (!isEmpty(delta)) children.push(editOf(name, before, delta));
-    }
-  }
-  return { properties: diffProperties(base.getProperties(), node.getProperties()), children };
 }
 
 export function listChanges(delta: Delta, path = '/', list: StagedChange[] = []): StagedChange[] {
@@ -72,7 +50,7 @@ export function mergeInto(
 ): { delta: Delta; conflicts: StagingConflict[] } {
   const conflicts: StagingConflict[] = [];
   const resolve: Resolver = ({ type, path, name, base, ours, theirs }) => {
-    if (LEFT_OUT.has(name) || (!ours && !theirs)) return 'theirs';
+    if (!ours && !theirs) return 'theirs';
     if (type === 'deleteChangedNode' && isEmpty(deepDelta(base as Node, theirs as Node))) {
       return 'ours';
     }
@@ -90,24 +68,22 @@ const MIRRORED: Partial<Record<ConflictType, ConflictType>> = {
   deleteChangedProperty: 'changeDeletedProperty',
 };
 
-/** Makes a change to a store's own tree through a builder of the tree with its mounts. */
-export function writeDelta(
-  builder: NodeBuilder,
+/** A change to a store's own tree, as a change to `composed`, which is that tree with its mounts. */
+export function throughMounts(
+  composed: Node,
   { properties, children }: Delta,
   skips: (path: string) => boolean = () => false,
-): void {
-  for (const { name, after } of properties) {
-    if (after) builder.setProperty(after);
-    else builder.removeProperty(name);
-  }
-  for (const change of children) {
-    const { name, before, after, delta } = change;
-    if (LEFT_OUT.has(name) || skips(joinPath(builder.getPath(), name))) continue;
-    if (!delta && !after) builder.getChildNode(name).remove();
-    else if (delta) writeDelta(builder.child(name), delta, skips);
+  path = '/',
+): Delta {
+  const fit = (change: ChildChange): ChildChange | [] => {
+    const { name } = change;
+    const [at, before] = [joinPath(path, name), composed.children.find(name)];
+    if (skips(at)) return [];
     // The ancestors of a mount are there already, and cannot be replaced.
-    else if (builder.hasChildNode(name)) writeDelta(builder.child(name), deltaOf(change), skips);
-    else if (LEFT_OUT.size === 0) builder.setChildNode(name, after);
-    else writeDelta(builder.child(name), deepDelta(before ?? EMPTY_NODE, after!), skips);
-  }
+    if (!change.delta && !(before && change.after)) return change;
+    const delta = throughMounts(before ?? EMPTY_NODE, deltaOf(change), skips, at);
+    if (before) return isEmpty(delta) ? [] : editOf(name, before, delta);
+    return { name, before, after: applyDelta(EMPTY_NODE, delta), delta: undefined };
+  };
+  return { properties, children: children.flatMap(fit) };
 }

@@ -7,6 +7,7 @@ import { serializeOptions } from '../../core/contracts/commit-info.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
 import { checkOptions, is } from '../../core/base/options.js';
 import type { Revision } from '../../core/journal/revision.js';
+import { writeDelta } from '../../core/commit/guarded-delta.js';
 import { isEmpty } from '../../core/tree/delta.js';
 import { EMPTY_NODE, Node, toNode } from '../../core/tree/node.js';
 import { baseName, nodeAt, normalizePath } from '../../core/paths/path.js';
@@ -15,7 +16,7 @@ import { SYNC_ID } from '../../instance/clone/sync-point.js';
 import { maskedRefusal, screenRefusal } from '../mask/refusal.js';
 import { projectionOf } from '../mask/key.js';
 import { baseOf, type Base } from './base.js';
-import { listChanges, mergeInto, writeDelta } from './delta.js';
+import { listChanges, mergeInto, throughMounts } from './delta.js';
 import type { Item, StagedChange } from './delta.js';
 import { itemKey, selectChanges, type Withholds } from './select.js';
 import { findClone } from './sides.js';
@@ -123,7 +124,7 @@ async function promote(
   };
   const builder = root.builder();
   try {
-    writeDelta(builder, delta);
+    writeDelta(builder, throughMounts(toNode(root), delta));
   } catch (error) {
     await refuse(error);
   }

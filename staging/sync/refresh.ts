@@ -5,12 +5,13 @@ import type { ContentChange } from '../../composite/composite-node-store.js';
 import { changesBetween } from '../../core/commit/changes.js';
 import { hasCode } from '../../core/base/errors.js';
 import { checkOptions, invalidOption, is } from '../../core/base/options.js';
-import { applyDelta } from '../../core/tree/delta.js';
-import type { Node } from '../../core/tree/node.js';
+import { writeDelta } from '../../core/commit/guarded-delta.js';
+import { applyDelta, deepDelta } from '../../core/tree/delta.js';
+import { toNode, type Node } from '../../core/tree/node.js';
 import { isWithin } from '../../core/paths/path.js';
 import { SYNC_ID } from '../../instance/clone/sync-point.js';
 import { baseIfKept, baseOf } from './base.js';
-import { deepDelta, listChanges, mergeInto, writeDelta } from './delta.js';
+import { listChanges, mergeInto, throughMounts } from './delta.js';
 import type { StagedChange, StagingConflict } from './delta.js';
 import { configEdit, mergeMounts } from './mounts.js';
 import { conflictError, withSync, type Sync } from './sync.js';
@@ -87,7 +88,7 @@ async function refresh(sync: Sync, { discard, resolve }: RefreshOptions): Promis
       covered = [];
       const isCovered = (path: string): boolean =>
         table.getMount(path).readOnly && covered.push(path) > 0;
-      writeDelta(builder, planned.delta, isCovered);
+      writeDelta(builder, throughMounts(toNode(builder.getBaseState()), planned.delta, isCovered));
       await declare({ kind: 'refresh', id, after: lastAppended.id, source: head.id, covered });
       return applyDelta(lastAppended.stored, planned.delta);
     };

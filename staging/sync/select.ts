@@ -1,13 +1,13 @@
 /** Picks from a clone's changes those that a promotion takes. */
 import { placeAsIn } from '../../core/commit/merge-order.js';
 import { CHILD_ORDER } from '../../core/tree/child-order.js';
-import { applyDelta, editOf, isEmpty } from '../../core/tree/delta.js';
+import { applyDelta, deepDelta, editOf, isEmpty } from '../../core/tree/delta.js';
 import type { ChildChange, Delta } from '../../core/tree/delta.js';
 import { diffProperties } from '../../core/tree/compare.js';
 import { EMPTY_NODE, type Node } from '../../core/tree/node.js';
 import { isWithin, joinPath, splitPath } from '../../core/paths/path.js';
 import { createProperty, type Property } from '../../core/tree/property.js';
-import { deepDelta, LEFT_OUT, type Item } from './delta.js';
+import type { Item } from './delta.js';
 
 /** Whether the change to an item stays in the clone. `after` is absent for a removal. */
 export type Withholds = (item: Item, after: Property | Node | undefined) => boolean;
@@ -74,7 +74,7 @@ export function selectChanges(
 function nextNames(path: string, paths: readonly string[]): string[] {
   const depth = splitPath(path).length;
   const names = paths.filter((top) => isWithin(top, path)).map((top) => splitPath(top)[depth]);
-  return [...new Set(names)].filter((name) => !LEFT_OUT.has(name)).sort();
+  return [...new Set(names)].sort();
 }
 
 function pairOf(name: string, ...parents: [Node, Node]): ChildChange {

@@ -2,8 +2,9 @@
 import type { Instance, ModuleOptions } from '../../instance/instance.js';
 import { checkOptions, is } from '../../core/base/options.js';
 import { isWithin } from '../../core/paths/path.js';
+import { deepDelta } from '../../core/tree/delta.js';
 import { baseOf, requireRevision } from './base.js';
-import { deepDelta, listChanges, mergeInto } from './delta.js';
+import { listChanges, mergeInto } from './delta.js';
 import type { StagedChange, StagingConflict } from './delta.js';
 import { changedMounts, mergeMounts } from './mounts.js';
 import { findClone, withInstance } from './sides.js';

@@ -2,8 +2,6 @@ import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { addMount, cloneInstance, cloneStatus, promoteChanges } from '../../index.js';
 import { refreshClone, removeMount, sealInstance } from '../../index.js';
-import { LevelStorage } from '../../storage/level/level-storage.js';
-import { LEFT_OUT } from '../../staging/sync/delta.js';
 import { refusal } from '../storage/level/support.js';
 import { hookModule, useSites } from './sync-support.js';
 
@@ -156,13 +154,14 @@ describe('refresh and promote, over time', function () {
     expect((await tree('prod')).b).to.deep.equal({});
   });
 
-  it('carries no node that is left out', async () => {
-    await fork({ a: { ':derived': { n: '0' } }, gone: {} });
-    await edit('prod', { a: { ':derived': { n: 'p' } }, gone: { ':derived': {} } });
+  it('carries a hidden node like any other', async () => {
+    await fork({ a: { ':derived': { n: '0' } }, gone: { ':derived': {} } });
     await edit('staging', { a: { ':derived': { n: 's' } }, b: { ':derived': {} }, gone: null });
-    LEFT_OUT.add(':derived');
-    await promote().finally(() => LEFT_OUT.delete(':derived'));
-    expect(await tree('prod')).to.deep.equal({ a: { ':derived': { n: 'p' } }, b: {} });
+    await promote();
+    expect(await tree('prod')).to.deep.equal({
+      a: { ':derived': { n: 's' } },
+      b: { ':derived': {} },
+    });
   });
 
   it('refuses a second run on the same clone, another source, and a detached clone', async () => {
