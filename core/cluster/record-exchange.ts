@@ -6,13 +6,15 @@ import { StoreError } from '../base/errors.js';
 import { keyOf } from '../tree/codec/encoder.js';
 import { toHex } from '../tree/codec/reader.js';
 import type { Records } from '../journal/records.js';
-import { namedByRecord } from './named-records.js';
+import { copyReachable, type CopySink, type FoundRecord } from '../journal/copy-reachable.js';
+import { namedByRecord, recordsOf } from './named-records.js';
 import type { SharedRecord, SharedStorage } from '../contracts/shared-storage.js';
 
 const BATCH_KEYS = 256;
 const BATCH_BYTES = 1024 * 1024;
 /** Up to this many records go with their entry, without asking which are there already. */
 const CARRIED_KEYS = 32;
+const EPOCH_PASSED = new Error('The epoch of the upload has passed.');
 
 export class RecordExchange {
   constructor(
@@ -37,66 +39,56 @@ export class RecordExchange {
 
   /** Shares all that `roots` reach. It holds only while `epoch` does: false if that has passed. */
   async upload(roots: readonly string[], epoch: number): Promise<boolean> {
-    const { shared, records } = this;
-    const batch = new Map<string, SharedRecord>();
+    const { shared } = this;
+    const batch: SharedRecord[] = [];
     let size = 0;
-    const send = (): Promise<boolean> => {
-      const full = [...batch.values()];
-      batch.clear();
+    const send = async (): Promise<void> => {
       size = 0;
-      return shared.putRecords(full, epoch);
+      if (!(await shared.putRecords(batch.splice(0), epoch))) throw EPOCH_PASSED;
     };
-    const visit = async (keys: readonly string[]): Promise<boolean> => {
-      for (const some of batchesOf(keys, (key) => !batch.has(key))) {
-        const missing = (await shared.missingRecords(some.map(bufferOf))).map(textOf);
-        const below = missing.flatMap((key) => namedByRecord(records, records.read(key)));
-        if (!(await visit(below))) return false;
-        // One of them may be below another, and has then been added before it.
-        for (const key of missing) {
-          const bytes = records.read(key);
-          batch.set(key, { key: bufferOf(key), bytes });
-          if ((size += bytes.length) >= BATCH_BYTES && !(await send())) return false;
-        }
-      }
+    const sink: CopySink<string> = {
+      missing: async (keys) => (await shared.missingRecords(keys.map(bufferOf))).map(textOf),
+      put(key, record) {
+        const bytes = record.bytes();
+        batch.push({ key: bufferOf(key), bytes });
+        return (size += bytes.length) >= BATCH_BYTES ? send() : undefined;
+      },
+    };
+    try {
+      await copyReachable({ ...recordsOf(this.records), batchSize: BATCH_KEYS }, sink, roots);
+      if (batch.length > 0) await send();
       return true;
-    };
-    return (await visit(roots)) && (batch.size === 0 || send());
+    } catch (error) {
+      if (error !== EPOCH_PASSED) throw error;
+      return false;
+    }
   }
 
-  /** Stages all that `keys` reach and the replica lacks. @throws CORRUPT if one is not shared. */
-  async download(keys: readonly string[]): Promise<void> {
+  /** Stages all that `roots` reach and the replica lacks. @throws CORRUPT if one is not shared. */
+  download(roots: readonly string[]): Promise<void> {
     const { shared, records } = this;
-    for (const some of batchesOf(keys, (key) => records.barrier.doubts(key) || !records.has(key))) {
-      const found = (await shared.getRecords(some.map(bufferOf))).map((bytes, i) => {
-        if (bytes && keyOf(bytes) === some[i]) return bytes;
+    const read = async (keys: string[]): Promise<FoundRecord<string>[]> =>
+      (await shared.getRecords(keys.map(bufferOf))).map((bytes, i) => {
+        if (bytes && keyOf(bytes) === keys[i]) {
+          return { below: namedByRecord(records, bytes), bytes: () => bytes };
+        }
         const fault = bytes ? 'does not match its hash' : 'is missing';
-        throw damaged(shared, `record ${toHex(some[i])} ${fault}`);
+        throw damaged(shared, `record ${toHex(keys[i])} ${fault}`);
       });
-      await this.download(found.flatMap((bytes) => namedByRecord(records, bytes)));
-      found.forEach((bytes, i) => records.put(some[i], bytes));
-      if (records.sliceIsFull) await records.endSlice();
-    }
+    const sink: CopySink<string> = {
+      has: (key) => !records.barrier.doubts(key) && records.has(key),
+      put(key, record) {
+        records.put(key, record.bytes());
+        return records.sliceIsFull ? records.endSlice() : undefined;
+      },
+    };
+    return copyReachable({ read, batchSize: BATCH_KEYS }, sink, roots);
   }
 }
 
 export function damaged({ location }: SharedStorage, fact: string): StoreError {
   const message = `The store in ${location} is damaged: ${fact}. Restore it from a backup.`;
   return new StoreError('CORRUPT', message);
-}
-
-/** `isWanted` is asked as late as possible, since earlier batches change its answer. */
-function* batchesOf(
-  keys: readonly string[],
-  isWanted: (key: string) => boolean,
-): Iterable<string[]> {
-  const batch = new Set<string>();
-  for (const key of keys) {
-    if (isWanted(key)) batch.add(key);
-    if (batch.size < BATCH_KEYS) continue;
-    yield [...batch];
-    batch.clear();
-  }
-  if (batch.size > 0) yield [...batch];
 }
 
 function bufferOf(key: string): Buffer {

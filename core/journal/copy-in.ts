@@ -9,13 +9,10 @@ import { Node } from '../tree/node.js';
 import type { Page, Slot } from '../tree/page.js';
 import { valuesOf, type Property } from '../tree/property.js';
 import { Ref } from '../tree/ref.js';
-import { pacer } from '../base/pacer.js';
+import { copyReachable, recordsBehind } from './copy-reachable.js';
 import type { Records } from './records.js';
 
 type Foreign = Ref | Binary;
-
-/** Repeats are passed over while they are among this many recent items. */
-const REMEMBERED = 50_000;
 
 /** Gathers the topmost foreign items. What their records name is found when they are copied. */
 export class CopyIn {
@@ -62,31 +59,25 @@ export class CopyIn {
   }
 
   /** Children are staged before their parents, and binaries are durable before either. */
-  async run(done = new Set<string>()): Promise<void> {
-    const { records } = this;
-    for (const item of this.found) {
-      const id = item instanceof Ref ? item.key : item.id;
-      if (done.has(id)) continue;
-      if (item instanceof Ref) {
-        const record = item.value ?? item.source!.load(item, false).value!;
-        const inside = new CopyIn(records, this.isThorough);
-        inside.addInside(record);
-        if (inside.isNeeded) await inside.run(done);
-        if (item.source !== records || !records.has(item.key)) {
-          records.put(item.key, Buffer.from(record.bytes, 'latin1'));
-        }
-        if (records.sliceIsFull) await records.endSlice();
-        else if (pacer.isDue()) await pacer.pause();
-      } else if (item.home === records.blobs) {
-        // Touched, it is also safe from another instance that collects the same data store.
-        const { blobs } = records;
-        if (!(await (blobs.touch?.(id) ?? blobs.stat(id)))) throw collected(id);
-      } else {
-        await records.blobs.put(item.stream());
-      }
-      if (done.size >= REMEMBERED) done.clear();
-      done.add(id);
-    }
+  run(): Promise<void> {
+    const { records, isThorough } = this;
+    const { blobs } = records;
+    return copyReachable<Ref>(
+      recordsBehind((record) => new CopyIn(records, isThorough).addInside(record).found),
+      {
+        put({ key, source }, record) {
+          if (source !== records || !records.has(key)) records.put(key, record.bytes());
+          return records.sliceIsFull ? records.endSlice() : undefined;
+        },
+        async putBinary(binary) {
+          const { id, home } = binary;
+          if (home !== blobs) await blobs.put(binary.stream());
+          // Touched, it is also safe from another instance that collects the same data store.
+          else if (!(await (blobs.touch?.(id) ?? blobs.stat(id)))) throw collected(id);
+        },
+      },
+      this.found,
+    );
   }
 
   /** A node in memory that forgets its record is encoded again. */
@@ -97,13 +88,14 @@ export class CopyIn {
     if (ref && barrier.doubts(ref.key)) borrowed.delete(item);
   }
 
-  private addInside(item: Node | Page): void {
+  private addInside(item: Node | Page): this {
     if (item instanceof Node) {
       const properties = item.bytes === '' ? item.properties : item.getProperties();
       for (let i = 0; i < properties.length; i++) this.addProperty(properties[i]);
     }
     const { slots } = item instanceof Node ? item.peekChildren() : item;
     for (let i = 0; i < slots.length; i++) this.addSlot(slots[i]);
+    return this;
   }
 
   private addProperty(property: Property): void {

@@ -7,12 +7,12 @@ import type { DataStore } from '../../core/contracts/data-store.js';
 import type { Engine } from '../../core/engine/engine.js';
 import { JOURNAL, rangeOf, RECORD, recordKey } from '../../core/journal/keys.js';
 import { sequenceOf, SNAPSHOT } from '../../core/journal/keys.js';
-import { pacer } from '../../core/base/pacer.js';
-import type { Storage, StorageWrite } from '../../core/contracts/storage.js';
+import { copyReachable, type FoundRecord } from '../../core/journal/copy-reachable.js';
+import { StorageSink } from '../../core/journal/storage-sink.js';
+import type { Storage } from '../../core/contracts/storage.js';
 import { checkHistory } from '../check/history.js';
 import { TreeCheck } from '../check/trees.js';
 
-const BATCH_BYTES = 1024 * 1024;
 const ALL_BUT_RECORDS = [
   { gte: Buffer.of(0), lt: rangeOf(RECORD).gte },
   { gte: rangeOf(RECORD).lt, lt: Buffer.alloc(64, 0xff) },
@@ -26,14 +26,15 @@ export interface Copied {
 }
 
 export class StoreCopy {
-  private batch: StorageWrite[] = [];
-  private batchBytes = 0;
+  private readonly sink: StorageSink;
 
   constructor(
     private readonly storage: Storage,
     private readonly blobs: DataStore,
     private readonly copied: Copied,
-  ) {}
+  ) {
+    this.sink = new StorageSink(storage, copied);
+  }
 
   /** Verifies all that `source` keeps, and copies each binary as it is met. */
   async gather(source: Engine): Promise<TreeCheck> {
@@ -47,13 +48,12 @@ export class StoreCopy {
     return kept;
   }
 
-  async copyRecords(source: Engine, kept: TreeCheck): Promise<void> {
-    for (const hash of kept.records) {
-      const key = recordKey(hash);
-      if (this.put(key, source.storage.get(key)!)) this.copied.records++;
-      await this.pace();
-    }
-    await this.flush(false);
+  /** `kept` has walked the trees and lists children first, so no record is decoded again. */
+  async copyRecords({ storage }: Engine, kept: TreeCheck): Promise<void> {
+    const read = (keys: string[]): FoundRecord<string>[] =>
+      keys.map((key) => ({ below: [], bytes: () => storage.get(recordKey(key))! }));
+    await copyReachable({ read, batchSize: 64 }, this.sink, kept.records);
+    await this.sink.flush(false);
   }
 
   /** @param atomically false where there is no earlier backup to keep whole, which saves memory. */
@@ -64,56 +64,31 @@ export class StoreCopy {
       source.journal.isKept(sequenceOf(key));
     for (const range of ALL_BUT_RECORDS) {
       for await (const [key] of this.storage.scan(range)) {
-        if (!isKept(key) || !source.storage.get(key)) this.add({ key });
+        if (!isKept(key) || !source.storage.get(key)) this.sink.add({ key });
       }
       for await (const [key, value] of source.storage.scan(range)) {
-        if (isKept(key)) this.put(key, value);
-        if (!atomically) await this.pace();
+        if (isKept(key)) this.sink.update(key, value);
+        if (!atomically) await this.sink.pace();
       }
     }
     // A cluster keeps these outside the replica.
     const named = source.shared
       ? [...source.checkpoints.asWrites(), ...source.cursors.asWrites()]
       : [];
-    for (const write of named) this.add(write);
-    await this.flush(true);
+    for (const write of named) this.sink.add(write);
+    await this.sink.flush(true);
   }
 
   /** Deletes what the source no longer keeps. */
   async prune(kept: TreeCheck): Promise<void> {
     for await (const [key] of this.storage.scan(rangeOf(RECORD))) {
-      if (!kept.records.has(key.toString('latin1', 1))) this.add({ key });
-      await this.pace();
+      if (!kept.records.has(key.toString('latin1', 1))) this.sink.add({ key });
+      await this.sink.pace();
     }
-    await this.flush(false);
+    await this.sink.flush(false);
     for await (const { id } of this.blobs.list()) {
       if (!kept.binaries.has(id)) await this.blobs.delete(id);
     }
-  }
-
-  /** False if the target has these very bytes. */
-  private put(key: Buffer, value: Buffer): boolean {
-    if (this.storage.get(key)?.equals(value)) return false;
-    this.add({ key, value });
-    this.copied.bytes += value.length;
-    return true;
-  }
-
-  private add(write: StorageWrite): void {
-    this.batch.push(write);
-    this.batchBytes += write.key.length + (write.value?.length ?? 0);
-  }
-
-  private async pace(): Promise<void> {
-    if (this.batchBytes >= BATCH_BYTES) await this.flush(false);
-    else if (pacer.isDue()) await pacer.pause();
-  }
-
-  private async flush(sync: boolean): Promise<void> {
-    const { batch } = this;
-    this.batch = [];
-    this.batchBytes = 0;
-    if (batch.length > 0) await this.storage.write(batch, sync);
   }
 }
 

@@ -10,18 +10,15 @@ import { hasCode } from '../../core/base/errors.js';
 import { EngineNodeStore } from '../../core/engine/engine-node-store.js';
 import { Engine } from '../../core/engine/engine.js';
 import { FORMAT_MARK } from '../../core/journal/format-version.js';
-import {
-  JOURNAL,
-  META_KEY,
-  rangeOf,
-  RECORD,
-  SNAPSHOT,
-  writeJson,
-} from '../../core/journal/keys.js';
+import { JOURNAL, META_KEY, rangeOf, sequenceOf, SNAPSHOT } from '../../core/journal/keys.js';
+import { writeJson } from '../../core/journal/keys.js';
+import { namedByEntry, recordsOf } from '../../core/cluster/named-records.js';
+import { copyReachable } from '../../core/journal/copy-reachable.js';
+import { StorageSink } from '../../core/journal/storage-sink.js';
 import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
 import type { Revision } from '../../core/journal/revision.js';
 import { spill } from '../../core/engine/spill.js';
-import type { Storage, StorageWrite } from '../../core/contracts/storage.js';
+import type { Storage } from '../../core/contracts/storage.js';
 import { deltaBetween } from '../../core/tree/delta.js';
 import type { NodeBuilder } from '../../core/contracts/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
@@ -35,7 +32,6 @@ import type { Projection } from '../../instance/clone/projection.js';
 /** A node counts as this many characters, so that 4,096 small ones fill a slice. */
 const NODE_WEIGHT = 4096;
 const SLICE_WEIGHT = 4096 * NODE_WEIGHT;
-const BATCH_BYTES = 1024 * 1024;
 
 type Synced = CloneRecord['synced'];
 
@@ -54,18 +50,25 @@ export async function copyStore(from: Engine, dir: string, at: string): Promise<
   await from.whenStored();
   const storage = await LevelStorage.open(to);
   try {
-    let batch: StorageWrite[] = [FORMAT_MARK, writeJson(META_KEY, from.journal.meta)];
-    let bytes = 0;
-    // In this order, what each scan names is there for the next, even if the store moves on.
-    for (const prefix of [SNAPSHOT, JOURNAL, RECORD]) {
+    const { journal, records } = from;
+    const sink = new StorageSink(storage);
+    const done = new Set<string>();
+    const copy = (roots: string[]): Promise<void> =>
+      copyReachable(recordsOf(records), sink, roots, done);
+    // In this order, the entries reach to the last snapshot even if the store moves on.
+    for (const prefix of [SNAPSHOT, JOURNAL]) {
       for await (const [key, value] of from.storage.scan(rangeOf(prefix))) {
-        batch.push({ key, value });
-        if ((bytes += value.length) < BATCH_BYTES) continue;
-        await storage.write(batch, false);
-        [batch, bytes] = [[], 0];
+        const sequence = sequenceOf(key);
+        if (!journal.isKept(sequence)) continue;
+        if (prefix === SNAPSHOT) await copy([journal.rootKeyAt(sequence)]);
+        // Up to `first`, each revision has a snapshot, and what its entry names may be gone.
+        else if (sequence > journal.meta.first) await copy(namedByEntry(records, value));
+        sink.add({ key, value });
+        await sink.pace();
       }
     }
-    await storage.write(batch, true);
+    for (const write of [FORMAT_MARK, writeJson(META_KEY, journal.meta)]) sink.add(write);
+    await sink.flush(true);
     return await forkStore(storage, at);
   } finally {
     await storage.close();

@@ -1,5 +1,6 @@
 /** Stages another store's records and binaries in a target. No revision names them yet. */
-import { pacer } from '../../core/base/pacer.js';
+import { copyReachable, recordsBehind } from '../../core/journal/copy-reachable.js';
+import type { CopySink, FoundRecord } from '../../core/journal/copy-reachable.js';
 import type { Records } from '../../core/journal/records.js';
 import { Binary } from '../../core/tree/blob.js';
 import { Node } from '../../core/tree/node.js';
@@ -9,8 +10,6 @@ import { Ref } from '../../core/tree/ref.js';
 
 /** Binaries that are written at once. Each waits for its own fsyncs. */
 const PARALLEL = 8;
-/** Repeats are passed over while they are among this many recent items. */
-const REMEMBERED = 50_000;
 
 export interface CopyCounts {
   /** Stored records that were copied as they are. */
@@ -32,7 +31,7 @@ export interface CopyListener {
   progress?(): void;
 }
 
-export class Copier {
+export class Copier implements CopySink<Ref> {
   private readonly done = new Set<string>();
   private readonly writing = new Set<Promise<void>>();
   private failure: { error: unknown } | undefined = undefined;
@@ -45,18 +44,16 @@ export class Copier {
 
   /** The same subtree, read from the target. `ref` is a node's own record. */
   async subtree(ref: Ref, height: number): Promise<Node> {
-    await this.record(ref);
+    await this.copy([ref]);
     return this.records.root(ref.key, height);
   }
 
   /** The same property, with its binaries read from the target. */
   async property(property: Property): Promise<Property> {
     if (property.type !== 'Binary') return property;
-    const values: Binary[] = [];
-    for (const binary of valuesOf(property) as Binary[]) {
-      await this.binary(binary);
-      values.push(new Binary(binary.id, binary.length, this.records.blobs));
-    }
+    const binaries = valuesOf(property) as Binary[];
+    await this.copy(binaries);
+    const values = binaries.map(({ id, length }) => new Binary(id, length, this.records.blobs));
     const { name, isArray } = property;
     return new Property(name, 'Binary', isArray, isArray ? Object.freeze(values) : values[0]);
   }
@@ -75,26 +72,19 @@ export class Copier {
   }
 
   /** A record that is there is still walked: collection may have taken what lies below it. */
-  private async record(ref: Ref): Promise<void> {
-    if (!this.isNew(ref.key)) return;
+  async put({ key }: Ref, record: FoundRecord<Ref>): Promise<void> {
     const { records, counts } = this;
-    const record = ref.value?.bytes ? ref.value : ref.source!.load(ref, false).value!;
-    for (const item of namedBy(record, [])) {
-      await (item instanceof Ref ? this.record(item) : this.binary(item));
-    }
-    if (records.has(ref.key) && !records.barrier.doubts(ref.key)) counts.recordsFound++;
+    if (records.has(key) && !records.barrier.doubts(key)) counts.recordsFound++;
     else {
-      records.put(ref.key, Buffer.from(record.bytes, 'latin1'));
+      records.put(key, record.bytes());
       counts.records++;
     }
-    if (records.sliceIsFull) {
-      await records.endSlice();
-      this.listener.progress?.();
-    } else if (pacer.isDue()) await pacer.pause();
+    if (!records.sliceIsFull) return;
+    await records.endSlice();
+    this.listener.progress?.();
   }
 
-  private async binary(binary: Binary): Promise<void> {
-    if (!this.isNew(binary.id)) return;
+  async putBinary(binary: Binary): Promise<void> {
     if (this.writing.size >= PARALLEL) await Promise.race(this.writing);
     if (this.failure) throw this.failure.error;
     const write: Promise<void> = this.store(binary)
@@ -122,16 +112,13 @@ export class Copier {
     return blobs.touch?.(id) ?? true;
   }
 
-  private isNew(id: string): boolean {
-    if (this.done.has(id)) return false;
-    if (this.done.size >= REMEMBERED) this.done.clear();
-    this.done.add(id);
-    return true;
+  private copy(roots: readonly (Ref | Binary)[]): Promise<void> {
+    return copyReachable<Ref>(recordsBehind(namedBy), this, roots, this.done);
   }
 }
 
 /** The records and binaries that a record names, from its inlined nodes too. */
-function namedBy(item: Node | Page, found: (Ref | Binary)[]): (Ref | Binary)[] {
+function namedBy(item: Node | Page, found: (Ref | Binary)[] = []): (Ref | Binary)[] {
   if (item instanceof Node) {
     for (const property of item.getProperties()) {
       if (property.type !== 'Binary') continue;
