@@ -5,6 +5,7 @@ import { asciiHead, type FileEntry } from './folders/entry.js';
 import { isZipStart } from './folders/sources.js';
 import { READERS, type ImportFormat } from './readers.js';
 import type { ReadContext } from './source.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 export interface Detected {
   readonly format: ImportFormat;
@@ -66,11 +67,13 @@ async function formatOfTree(top: FileEntry, path: string): Promise<ImportFormat>
   if ((await homeOf(path)) !== undefined) return 'vault';
   let format: ImportFormat = 'files';
   const folders = [top];
+  const unread = processDiagnostics.ignore(`look into ${path}`);
   for (const folder of folders) {
     // What cannot be read is left to the reader, which knows whether it is excluded.
-    for (const entry of await folder.list().catch(() => [])) {
+    for (const entry of (await folder.list().catch(unread)) ?? []) {
       const { name } = entry;
-      const head = (length: number): Promise<string> => asciiHead(entry, length).catch(() => '');
+      const head = async (length: number): Promise<string> =>
+        (await asciiHead(entry, length).catch(unread)) ?? '';
       if (entry.isFolder && name === 'jcr_root') {
         throw refusal(
           `${path} has a package at ${folder.location}. Import that, or give --format.`,

@@ -20,6 +20,7 @@ import {
   type Sweep,
 } from './source.js';
 import { Summary, type ImportSummary } from './summary.js';
+import { settled } from '../../core/base/mutex.js';
 
 export interface ImporterOptions {
   /** Subtrees of the source to take, as paths or globs. By default, all of it. */
@@ -173,7 +174,7 @@ export class Importer implements ReadContext {
         this.noteMatch(node.path);
         const binaries = node.binaries.length > 0 ? this.storeBinaries(node) : undefined;
         // A failure is thrown when the node's turn comes.
-        binaries?.catch(() => undefined);
+        if (binaries) void settled(binaries);
         queue.push({ names, node, binaries });
       }
       while (queue.length > 0) yield queue.shift()!;

@@ -1,5 +1,4 @@
 /** The contract between the format readers and the importer. */
-import { hasCode, messageOf, StoreError } from '../../core/base/errors.js';
 import type { NodeStore } from '../../core/contracts/node-store.js';
 import type { NodeState } from '../../core/contracts/node-state.js';
 import type { Blob, PropertyState } from '../../core/contracts/property-state.js';
@@ -67,19 +66,3 @@ export interface ReadContext {
 
 /** Nodes may come in any order, except that one with an `order` follows its children. */
 export type SourceReader = (source: string, context: ReadContext) => AsyncIterable<SourceItem>;
-
-/** `place` is a file, with `:line` where there is one. */
-export function invalidInput(place: string, cause: string): StoreError {
-  return new StoreError('INVALID_INPUT', `${place}: ${cause} Nothing was imported.`);
-}
-
-/** Says where in the source a bad name, value or size was met. Other errors pass unchanged. */
-export function locate(error: unknown, place: string): unknown {
-  if (hasCode(error, 'INVALID_NAME', 'INVALID_VALUE', 'INVALID_ARGUMENT')) {
-    return invalidInput(place, messageOf(error));
-  }
-  if (hasCode(error, 'LIMIT_EXCEEDED')) {
-    return new StoreError('LIMIT_EXCEEDED', `${place}: ${messageOf(error)}`, { cause: error });
-  }
-  return error;
-}

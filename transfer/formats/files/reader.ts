@@ -3,7 +3,8 @@ import { MAX_DEPTH, tooDeep } from '../../../core/base/limits.js';
 import { checkName, joinPath } from '../../../core/paths/path.js';
 import { createProperty } from '../../../core/tree/property.js';
 import type { FileEntry } from '../../import/folders/entry.js';
-import { locate, UNSELECTED, type ReadContext, type SourceNode } from '../../import/source.js';
+import { locate } from '../../import/input-errors.js';
+import { UNSELECTED, type ReadContext, type SourceNode } from '../../import/source.js';
 import { binaryOf } from '../vault/entries.js';
 import { guessMimeType } from '../vault/file-node.js';
 

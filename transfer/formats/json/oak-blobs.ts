@@ -6,7 +6,8 @@ import { basename, dirname, join, sep } from 'node:path';
 import { hasCode, quote, StoreError } from '../../../core/base/errors.js';
 import { findBlob } from '../../../core/journal/stored-blob.js';
 import type { Blob } from '../../../core/contracts/property-state.js';
-import { invalidInput, type SourceBinary } from '../../import/source.js';
+import { invalidInput } from '../../import/input-errors.js';
+import type { SourceBinary } from '../../import/source.js';
 import { blobFolderOf } from '../jsonl/line.js';
 
 type Loader = SourceBinary['values'][number];

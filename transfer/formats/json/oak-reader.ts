@@ -8,7 +8,7 @@ import type { PropertyState, PropertyType } from '../../../core/contracts/proper
 import { createProperty } from '../../../core/tree/property.js';
 import { fileChunks } from '../../../files/text-file.js';
 import { openDisk } from '../../import/folders/disk.js';
-import { invalidInput, locate } from '../../import/source.js';
+import { invalidInput, locate } from '../../import/input-errors.js';
 import type { ReadContext, SourceBinary, SourceNode } from '../../import/source.js';
 import { OAK_FILE, OakBlobs } from './oak-blobs.js';
 import { parseObjects, type JsonObject, type Member } from './parser.js';

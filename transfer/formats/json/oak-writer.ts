@@ -14,6 +14,7 @@ import { blobFolderOf } from '../jsonl/line.js';
 import { OAK_BLOBS, OAK_FILE } from './oak-blobs.js';
 import { MAX_TOKEN_LENGTH } from './tokenizer.js';
 import { valueJson } from './type-codes.js';
+import { processDiagnostics } from '../../../core/contracts/diagnostics.js';
 
 const CHUNK_CHARACTERS = 64 * 1024;
 
@@ -21,7 +22,7 @@ const CHUNK_CHARACTERS = 64 * 1024;
 export async function writeOakJson(job: ExportJob): Promise<ExportResult> {
   const { out } = job;
   if (typeof out !== 'string') return withOutputStream(out, (write) => writeTree(job, write));
-  const existing = await stat(out).catch(() => undefined);
+  const existing = await stat(out).catch(processDiagnostics.ignore(`look at ${out}`));
   const isFolder = existing?.isDirectory() ?? (extname(out) === '' || out.endsWith('/'));
   const blobs = new FileDataStore(isFolder ? join(out, OAK_BLOBS) : blobFolderOf(out));
   try {

@@ -3,7 +3,7 @@ import { quote } from '../../../core/base/errors.js';
 import { MAX_DEPTH, tooDeep } from '../../../core/base/limits.js';
 import { checkName, joinPath, splitPath } from '../../../core/paths/path.js';
 import { decodeStream } from '../../../files/text-file.js';
-import { locate } from '../../import/source.js';
+import { locate } from '../../import/input-errors.js';
 import { ChildNames } from './child-names.js';
 import { Tokenizer, type ScalarKind, type TokenKind } from './tokenizer.js';
 

@@ -1,6 +1,6 @@
 /** What the name of a Sling JSON file says. */
 import { checkName } from '../../../core/paths/path.js';
-import { locate } from '../../import/source.js';
+import { locate } from '../../import/input-errors.js';
 
 /** `n.infinity.json`, `n.tidy.infinity.json`, `n.-1.json` or `n.tidy.3.json`. */
 const DUMP = /(\.tidy)?(\.infinity|\.-1|\.tidy\.\d+)(\.tidy)?\.json$/i;

@@ -4,8 +4,9 @@ import { CHILD_ORDER } from '../../../core/tree/child-order.js';
 import { checkName, joinPath } from '../../../core/paths/path.js';
 import type { PropertyState, PropertyType } from '../../../core/contracts/property-state.js';
 import { createProperty } from '../../../core/tree/property.js';
-import { dateToMillis } from '../../../core/tree/values.js';
-import { invalidInput, locate, type ReadContext, type SourceNode } from '../../import/source.js';
+import { dateToMillis, Unconvertible } from '../../../core/tree/values.js';
+import { invalidInput, locate } from '../../import/input-errors.js';
+import type { ReadContext, SourceNode } from '../../import/source.js';
 import type { JsonObject, Scalar } from './parser.js';
 import { isLong, namesNodeType } from './type-codes.js';
 
@@ -139,7 +140,8 @@ function dateOf(text: string, isDump: boolean): string | undefined {
   try {
     dateToMillis(date);
     return date;
-  } catch {
+  } catch (error) {
+    if (!(error instanceof Unconvertible)) throw error;
     return undefined;
   }
 }

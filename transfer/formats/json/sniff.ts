@@ -4,6 +4,7 @@ import { basename } from 'node:path';
 import { decodeStream } from '../../../files/text-file.js';
 import { OAK_FILE } from './oak-blobs.js';
 import { isDumpName } from './sling-names.js';
+import { processDiagnostics } from '../../../core/contracts/diagnostics.js';
 
 const SAMPLE_CHARACTERS = 256 * 1024;
 
@@ -42,8 +43,8 @@ async function sample(file: string): Promise<string> {
     for await (const piece of decodeStream(createReadStream(file), file)) {
       if ((text += piece).length >= SAMPLE_CHARACTERS) break;
     }
-  } catch {
-    return text;
+  } catch (error) {
+    processDiagnostics.ignore(`read the start of ${file}`)(error);
   }
   return text;
 }

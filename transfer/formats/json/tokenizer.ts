@@ -4,7 +4,7 @@
  */
 import { quote, StoreError } from '../../../core/base/errors.js';
 import { MAX_VALUE_BYTES } from '../../../core/base/limits.js';
-import { invalidInput } from '../../import/source.js';
+import { invalidInput } from '../../import/input-errors.js';
 
 export type ScalarKind = 'string' | 'number' | 'boolean' | 'null';
 export type TokenKind = ScalarKind | '{' | '}' | '[' | ']' | ':' | ',' | 'end';

@@ -6,7 +6,8 @@ import type { NodeStore } from '../../../core/contracts/node-store.js';
 import { findBlob } from '../../../core/journal/stored-blob.js';
 import type { Blob, PropertyState } from '../../../core/contracts/property-state.js';
 import { createProperty } from '../../../core/tree/property.js';
-import { invalidInput, locate, type SourceBinary, type SourceNode } from '../../import/source.js';
+import { invalidInput, locate } from '../../import/input-errors.js';
+import type { SourceBinary, SourceNode } from '../../import/source.js';
 import { blobFolderOf, parseLine, type JsonLine } from './line.js';
 import { readLines } from './lines.js';
 

@@ -1,7 +1,8 @@
 /** Sorts the entries of a folder by the node, or the property, that each one stands for. */
 import { checkName, joinPath } from '../../../core/paths/path.js';
 import { asciiHead, type FileEntry } from '../../import/folders/entry.js';
-import { invalidInput, locate, type ReadContext, type SourceBinary } from '../../import/source.js';
+import { invalidInput, locate } from '../../import/input-errors.js';
+import type { ReadContext, SourceBinary } from '../../import/source.js';
 import { isDocView } from './docview.js';
 import { decodeFileName, dropFirstIndex } from './names.js';
 

@@ -2,7 +2,8 @@
 import { SaxesParser } from 'saxes';
 import { quote } from '../../../core/base/errors.js';
 import { normalizePath } from '../../../core/paths/path.js';
-import { invalidInput, locate, type ImportMode } from '../../import/source.js';
+import { invalidInput, locate } from '../../import/input-errors.js';
+import type { ImportMode } from '../../import/source.js';
 import { Filter, type FilterRoot } from './filter.js';
 import { compilePattern } from './pattern.js';
 import { decodeXml, malformedXml } from './xml.js';

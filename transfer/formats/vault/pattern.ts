@@ -2,7 +2,7 @@
 import { createContext, Script } from 'node:vm';
 import { RE2JS } from 're2js';
 import { messageOf, quote, StoreError } from '../../../core/base/errors.js';
-import { invalidInput } from '../../import/source.js';
+import { invalidInput } from '../../import/input-errors.js';
 
 /** Whether the pattern matches all of `path`. */
 export type Matcher = (path: string) => boolean;

@@ -5,8 +5,8 @@ import { baseName, joinPath } from '../../../core/paths/path.js';
 import type { PropertyState } from '../../../core/contracts/property-state.js';
 import { createProperty } from '../../../core/tree/property.js';
 import type { FileEntry } from '../../import/folders/entry.js';
+import { invalidInput } from '../../import/input-errors.js';
 import {
-  invalidInput,
   UNSELECTED,
   type ReadContext,
   type SourceBinary,

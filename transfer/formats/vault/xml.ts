@@ -1,5 +1,5 @@
 import { decodeText, xmlEncodingOf } from '../../../files/text-file.js';
-import { invalidInput } from '../../import/source.js';
+import { invalidInput } from '../../import/input-errors.js';
 
 export function decodeXml(bytes: Buffer, file: string): string {
   return decodeText(bytes, file, { declaredEncoding: xmlEncodingOf(bytes) });

@@ -3,8 +3,9 @@ import { createReadStream, type Dirent } from 'node:fs';
 import { open, readdir, realpath, stat } from 'node:fs/promises';
 import { basename, join, sep } from 'node:path';
 import { isJunkName } from '../../../files/file-names.js';
-import { invalidInput } from '../source.js';
+import { invalidInput } from '../input-errors.js';
 import { byName, checkWholeSize, type FileEntry } from './entry.js';
+import { processDiagnostics } from '../../../core/contracts/diagnostics.js';
 
 export async function openDisk(folder: string): Promise<FileEntry> {
   const real = await realpath(folder);
@@ -52,7 +53,7 @@ class DiskEntry implements FileEntry {
 
   private async regularFile(): Promise<string> {
     if (this.dirent?.isFile()) return this.location;
-    const target = await realpath(this.location).catch(() => undefined);
+    const target = await realpath(this.location).catch(processDiagnostics.ignore('follow a link'));
     const inside = target?.startsWith(join(this.boundary, sep));
     if (target && inside && (await stat(target)).isFile()) return target;
     throw invalidInput(

@@ -7,7 +7,7 @@ import yauzl from 'yauzl';
 import { messageOf, quote, StoreError } from '../../../core/base/errors.js';
 import { MAX_DEPTH } from '../../../core/base/limits.js';
 import { isJunkName } from '../../../files/file-names.js';
-import { invalidInput } from '../source.js';
+import { invalidInput } from '../input-errors.js';
 import { byName, checkWholeSize, type FileEntry } from './entry.js';
 import type { Expansion } from './expansion.js';
 
