@@ -11,7 +11,9 @@ const ROWS = [
   ['server'],
   ['cli'],
 ];
-const CORE = 'base contracts paths tree commit journal indexes engine gc cluster'.split(' ');
+const CORE = 'base contracts paths tree commit journal indexes engine gc cluster maintenance'.split(
+  ' ',
+);
 
 export const SOURCE_FOLDERS = ROWS.flat();
 

@@ -9,7 +9,7 @@ import { isSharedStorage, type SharedStorage } from '../core/contracts/shared-st
 import { WriteBehind } from '../core/cluster/write-behind.js';
 import type { Storage } from '../core/contracts/storage.js';
 import { schemeOf, type InstanceConfig } from '../mounts/config/config.js';
-import { isSealed } from '../storage/level/seal.js';
+import { isSealed } from '../storage/level/seal-marker.js';
 import { openBlobs } from './wiring/open-blobs.js';
 import { emptyReplica, openReplica, temporaryReplica } from '../storage/level/replica.js';
 import { placeOf, registerWriter } from './writers.js';

@@ -4,7 +4,7 @@ import { checkOptions, is } from '../core/base/options.js';
 import type { NodeState } from '../core/contracts/node-state.js';
 import { nodeAt } from '../core/paths/path.js';
 import { loadConfig, schemeOf } from '../mounts/config/config.js';
-import { sealStore } from '../storage/level/seal.js';
+import { sealStore } from './seal-store.js';
 import { assemble, type Instance } from './assemble.js';
 import { MountCheckError, problemText } from '../composite/checks/problems.js';
 import { checkRelease } from '../composite/checks/release.js';

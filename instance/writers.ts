@@ -15,19 +15,19 @@ export function placeOf({ dir, store }: InstanceConfig): WriterLocation {
 }
 
 export async function writerOf(
-  engine: Engine,
+  history: string,
   { kind, location }: WriterLocation,
 ): Promise<Writer> {
   // A module's kind of storage need not make the folder.
   const real = await realpath(location).catch(() => resolve(location));
-  return { history: engine.journal.meta.history, kind, location: real };
+  return { history, kind, location: real };
 }
 
 /** For an engine that has just been opened. It is closed on failure. */
 export async function registerWriter(engine: Engine, place: WriterLocation): Promise<void> {
   if (engine.readOnly) return;
   try {
-    await engine.blobs.writers?.register(await writerOf(engine, place));
+    await engine.blobs.writers?.register(await writerOf(engine.journal.meta.history, place));
   } catch (error) {
     await engine.close().catch(() => undefined);
     throw error;

@@ -8,6 +8,7 @@ import type { Instance } from '../instance/instance.js';
 import { StoreError } from '../core/base/errors.js';
 import { checkOptions, is } from '../core/base/options.js';
 import type { DataStore } from '../core/contracts/data-store.js';
+import { maintenanceOf } from '../instance/maintained-store.js';
 
 export type MoveBlobsOptions = PassOptions;
 
@@ -62,11 +63,9 @@ export function archiveIn(
 
 function blobsOf(name: string, instance: Instance, options: MoveBlobsOptions): OpenBlobs {
   checkOptions(name, options, { onProgress: is.func, signal: is.signal });
-  if (!instance?.store?.engine) {
-    throw new StoreError('INVALID_ARGUMENT', `Give ${name} an open instance.`);
-  }
-  instance.store.engine.checkWritable();
-  return { blobs: instance.store.engine.blobs, file: instance.config.file };
+  const own = maintenanceOf(instance, name);
+  own.checkUsable();
+  return { blobs: own.blobs, file: instance.config.file };
 }
 
 /** Runs the pass on each store, and adds up the counts and lists. */

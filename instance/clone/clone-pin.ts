@@ -6,8 +6,11 @@ import { readPins, writePin, type Pin, type PinAccess } from '../pins/pins.js';
 import { agreedRevisions } from './sync-point.js';
 import type { Instance } from '../assemble.js';
 import { isSealedInstance } from '../own-store.js';
+import type { EngineNodeStore } from '../../core/engine/engine-node-store.js';
 
-export function accessThrough({ dir, store, modules }: Instance): PinAccess {
+type OpenStore = Pick<Instance, 'dir' | 'modules'> & { readonly store: EngineNodeStore };
+
+export function accessThrough({ dir, store, modules }: OpenStore): PinAccess {
   return { modules, open: { dir, shared: store.engine.shared } };
 }
 

@@ -13,29 +13,34 @@ import { originOf } from '../../composite/excerpt.js';
 import { RELEASES } from '../../instance/mounts/kept-releases.js';
 import { parseLayout, type MountRecord } from '../../composite/layout.js';
 import { checkSource } from '../../instance/mounts/mount-sources.js';
-import { isSealedInstance, openOwnStore } from '../../instance/own-store.js';
+import { isSealedInstance } from '../../instance/own-store.js';
 import { loadCommittedConfig } from '../../instance/mounts/pending-config.js';
 import { checkOptions } from '../../core/base/options.js';
-import { Engine } from '../../core/engine/engine.js';
 import type { Revision } from '../../core/journal/revision.js';
 import { filtersOver } from '../../instance/clone/clone-record.js';
 import { findConfigFile } from '../../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
 import { writeConfig } from '../../mounts/config/write-config.js';
 import { LevelStorage } from '../../storage/level/level-storage.js';
-import { isSealed, sealStore } from '../../storage/level/seal.js';
+import { isSealed } from '../../storage/level/seal-marker.js';
+import { sealStore } from '../../instance/seal-store.js';
 import { removePin, writePin } from '../../instance/pins/pins.js';
-import { damagedSource, StoreCopy, type Copied } from './copy.js';
+import type { Copied, StoreCopy } from '../../core/maintenance/store-copy.js';
 import { copyExcerpts } from './excerpts.js';
 import { checkReplaceable, claimBackup, locateBackup } from './target.js';
 import { refuseIfPinned, sweepUnfinished, writeBackupRecord } from './target.js';
-import type { TreeCheck } from '../check/trees.js';
-import { SCANNING } from '../check/check.js';
+import type { TreeCheck } from '../../core/maintenance/tree-check.js';
 import { writeFileAtomically } from '../../files/whole-files.js';
+import type { Maintenance } from '../../core/maintenance/maintenance.js';
+import { openBareStore, openForScan, SCANNING } from '../../instance/maintained-store.js';
+import { StoreError } from '../../core/base/errors.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 const MAX_ATTEMPTS = 5;
 /** A run that is killed holds up collection for no longer than this. */
 const PIN_MS = 60 * 60 * 1000;
+
+type CopyOf = (source: Maintenance) => StoreCopy;
 
 export interface BackupResult {
   /** The real directory of the backup. */
@@ -89,11 +94,11 @@ class Backup {
       const storage = await LevelStorage.open(nodes, { readOnly: finished, mustBeSound: true });
       try {
         const blobs = new FileDataStore(join(dir, 'blobs'));
-        const earlier = exists ? await Engine.open({ ...SCANNING, storage, blobs }) : undefined;
+        const earlier = exists ? await openBareStore({ ...SCANNING, storage, blobs }) : undefined;
         if (earlier) await checkReplaceable(dir, earlier, source);
-        if (finished) return source.head.id;
-        const copy = new StoreCopy(storage, blobs, this.copied);
-        return await this.update(config, dir, copy, earlier?.head.stored.hash);
+        if (finished) return source.log.head.id;
+        const copyOf: CopyOf = (view) => view.copyTo(storage, blobs, this.copied);
+        return await this.update(config, dir, copyOf, earlier?.log.head.stored.hash);
       } finally {
         await storage.close();
       }
@@ -106,30 +111,30 @@ class Backup {
   private async update(
     config: InstanceConfig,
     dir: string,
-    copy: StoreCopy,
+    copyOf: CopyOf,
     earlier?: string,
   ): Promise<string> {
     await makeDirectory(join(dir, 'blobs'));
     for (const folder of [dir, join(dir, 'blobs')]) await sweepUnfinished(folder);
-    return this.gathering(config, dir, copy, async (source, kept) => {
+    return this.gathering(config, dir, copyOf, async (source, copy) => {
       const mounts = await this.copyReleases(config, source, dir);
       const needed = [...mounts, ...(await this.copyCheckpointed(config, source, dir))];
-      await copy.copyRecords(source, kept);
+      await copy.copyRecords();
       const key = await source.blobs.referenceKey();
       if (key) await writeFileAtomically(join(dir, 'blobs', 'reference.key'), key, { mode: 0o600 });
 
-      const trees = [source.head.stored.hash, ...(earlier ? [earlier] : [])];
+      const trees = [source.log.head.stored.hash, ...(earlier ? [earlier] : [])];
       await writeBackupRecord(dir, { source: config.dir, trees });
-      await copy.switchHistory(source, earlier !== undefined);
+      await copy.switchHistory(earlier !== undefined);
       await writeConfig(dir, { mounts, checks: config.checks });
       await writeBackupRecord(dir, { source: config.dir, trees: trees.slice(0, 1) });
 
-      await copy.prune(kept);
+      await copy.prune();
       for (const name of (await ifExists(readdir(join(dir, RELEASES)))) ?? []) {
         const isNeeded = needed.some((mount) => mount.source === `./${RELEASES}/${name}`);
         if (!isNeeded) await discardRelease(join(dir, RELEASES, name));
       }
-      return source.head.id;
+      return source.log.head.id;
     });
   }
 
@@ -140,15 +145,17 @@ class Backup {
   private async gathering(
     config: InstanceConfig,
     holder: string,
-    copy: StoreCopy,
-    finish: (source: Engine, kept: TreeCheck) => Promise<string>,
+    copyOf: CopyOf,
+    finish: (source: Maintenance, copy: StoreCopy) => Promise<string>,
   ): Promise<string> {
     let missed: TreeCheck | undefined;
     try {
       for (let attempt = 1; ; attempt++) {
         const revision = await this.reading(config, async (source) => {
-          const kept = await copy.gather(source);
-          if (kept.problems.length === 0) return finish(source, kept);
+          const copy = copyOf(source);
+          await copy.gather();
+          const { kept } = copy;
+          if (kept.problems.length === 0) return finish(source, copy);
           const mayBeCollected =
             kept.problems.every(({ code }) => code === 'BLOB_NOT_FOUND') &&
             ![...kept.binaries].some(([id, fault]) => fault && missed?.binaries.get(id));
@@ -164,17 +171,18 @@ class Backup {
           config.dir,
           { holder, kind: 'backup', revisions: 'all', expires },
           this.parts,
-        ).catch(() => undefined);
+        ).catch(processDiagnostics.ignore('pin the source of a backup'));
       }
     } finally {
-      if (missed) await removePin(config.dir, holder, 'backup', this.parts).catch(() => undefined);
+      const leave = processDiagnostics.ignore('remove the pin of a backup');
+      if (missed) await removePin(config.dir, holder, 'backup', this.parts).catch(leave);
     }
   }
 
   /** Gives the mounts as the backup has them. Mounts do not nest, so a release's own are left. */
   private async copyReleases(
     config: InstanceConfig,
-    { head }: Engine,
+    { log: { head } }: Maintenance,
     dir: string,
   ): Promise<MountConfig[]> {
     if (config.mounts.length > 0 && (await filtersOver(config.dir)).length > 0) {
@@ -185,7 +193,7 @@ class Backup {
     const mounts: MountConfig[] = [];
     for (const mount of config.mounts) {
       const release = { ...(await checkSource(config, mount)), mounts: [] };
-      const history = await this.reading(release, async ({ journal }) => journal.meta.history);
+      const history = await this.reading(release, async (view) => view.history);
       const name = createHash('sha256').update(`${history} ${release.dir}`).digest('hex');
       const source = `./${RELEASES}/${name.slice(0, 16)}`;
       if (!mounts.some((each) => each.source === source)) {
@@ -199,14 +207,14 @@ class Backup {
   /** The releases that only checkpoints show. One that is gone already cannot be saved. */
   private async copyCheckpointed(
     config: InstanceConfig,
-    source: Engine,
+    source: Maintenance,
     dir: string,
   ): Promise<MountConfig[]> {
     const excerpts: MountConfig[] = [];
-    const seen = new Set([source.head.mounts]);
-    const copied = parseLayout(source.head.mounts).mounts;
+    const seen = new Set([source.log.head.mounts]);
+    const copied = parseLayout(source.log.head.mounts).mounts;
     for (const id of source.checkpoints.revisions()) {
-      const revision = await source.revision(id);
+      const revision = await source.log.revision(id);
       if (seen.has(revision.mounts)) continue;
       seen.add(revision.mounts);
       excerpts.push(...(await this.copyExcerpts(config, revision, dir, copied)).mounts);
@@ -235,11 +243,12 @@ class Backup {
     return { ...found, mounts };
   }
 
-  private async reading<T>(config: InstanceConfig, use: (on: Engine) => Promise<T>): Promise<T> {
-    const store = await openOwnStore(config, this.parts, SCANNING);
-    // A member would otherwise move on while it is read.
-    store.engine.replication?.stop();
-    return use(store.engine).finally(() => store.close());
+  private async reading<T>(
+    config: InstanceConfig,
+    use: (view: Maintenance) => Promise<T>,
+  ): Promise<T> {
+    const view = await openForScan(config, this.parts);
+    return use(view).finally(() => view.store.close());
   }
 }
 
@@ -248,4 +257,14 @@ async function discardRelease(dir: string): Promise<void> {
   const doomed = dir.endsWith('.old') ? dir : `${dir}.old`;
   if (doomed !== dir) await discard(doomed).then(() => rename(dir, doomed));
   await discard(doomed);
+}
+
+function damagedSource(dir: string, { problems }: TreeCheck): StoreError {
+  const [{ code, message }] = problems;
+  return new StoreError(
+    code === 'IO_ERROR' ? code : 'CORRUPT',
+    `Cannot back up ${dir}. ${message} An earlier backup is still good. ` +
+      '"cns check --blobs" lists all the damage.',
+    { paths: problems.flatMap(({ path }) => path ?? []) },
+  );
 }

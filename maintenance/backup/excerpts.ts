@@ -13,23 +13,20 @@ import { Graft } from '../../composite/graft.js';
 import type { LayoutRecord, MountRecord, Origin } from '../../composite/layout.js';
 import { takeBack, type Undo } from '../../instance/mounts/open-mounts.js';
 import { openRecorded } from '../../instance/mounts/recorded-mounts.js';
-import { serializeOptions } from '../../core/contracts/commit-info.js';
-import { Engine } from '../../core/engine/engine.js';
 import { rangeOf, RECORD } from '../../core/journal/keys.js';
 import type { Revision } from '../../core/journal/revision.js';
 import type { Root } from '../../core/journal/root.js';
-import { NO_CHANGE } from '../../core/tree/delta.js';
 import { EMPTY_NODE } from '../../core/tree/node.js';
 import { findConfigFile } from '../../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
 import { writeConfig } from '../../mounts/config/write-config.js';
 import { LevelStorage } from '../../storage/level/level-storage.js';
-import { sealStore } from '../../storage/level/seal.js';
+import { sealStore } from '../../instance/seal-store.js';
 import { Projection } from '../../instance/clone/projection.js';
-import { buildStore } from '../../staging/clone/store.js';
-import type { Copied } from './copy.js';
-import { SCANNING } from '../check/check.js';
+import { buildStore } from '../../instance/clone/build-store.js';
+import type { Copied } from '../../core/maintenance/store-copy.js';
 import { buildFolder } from '../../files/whole-files.js';
+import { openBareStore, SCANNING } from '../../instance/maintained-store.js';
 
 /**
  * Gives the `records` of a layout as mounts, each with the name of its excerpt in `folder` as its
@@ -80,16 +77,10 @@ async function writeExcerpt(
   await buildStore(tree, dir, Projection.of({}), '', () => undefined);
   const blobs = new FileDataStore(join(dir, 'blobs'));
   const storage = await LevelStorage.open(join(dir, 'nodes'));
-  const engine = await Engine.open({ storage, blobs });
+  const excerpt = await openBareStore({ storage, blobs });
   try {
-    const options = serializeOptions({ message: 'Stand for a release', info: { excerptOf } });
-    await engine.commit(() => ({
-      delta: NO_CHANGE,
-      options,
-      date: Date.now(),
-      moves: [],
-      mounts: '',
-    }));
+    const info = { message: 'Stand for a release', info: { excerptOf } };
+    await excerpt.replaceTree(info, ({ root }) => ({ root, mounts: '' }));
     for await (const [, value] of storage.scan(rangeOf(RECORD))) {
       copied.records++;
       copied.bytes += value.length;
@@ -99,7 +90,7 @@ async function writeExcerpt(
       copied.bytes += length;
     }
   } finally {
-    await engine.close();
+    await excerpt.store.close();
   }
   await writeConfig(dir);
   await sealStore(join(dir, 'nodes'));

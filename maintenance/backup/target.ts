@@ -3,13 +3,13 @@ import { mkdir, readdir, stat } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { discard, makeDirectory, syncDirectory } from '../../files/durable-files.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
-import type { Engine } from '../../core/engine/engine.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { foldersOf } from '../../mounts/config/blobs.js';
 import { schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
 import { readPins } from '../../instance/pins/pins.js';
 import { isStrings, readVersionedFile, writeVersionedFile } from '../../files/versioned-file.js';
 import { contains, futureRealPath } from '../../files/file-names.js';
+import type { Maintenance } from '../../core/maintenance/maintenance.js';
 
 const FILE = 'backup.json';
 const UNFINISHED = /^tmp[0-9a-f-]{36}$/;
@@ -77,15 +77,19 @@ export async function claimBackup(source: InstanceConfig, dir: string): Promise<
 }
 
 /** Refuses to replace `earlier`, the backup that is in `dir`, if that would lose anyone's data. */
-export async function checkReplaceable(dir: string, earlier: Engine, next: Engine): Promise<void> {
+export async function checkReplaceable(
+  dir: string,
+  earlier: Maintenance,
+  next: Maintenance,
+): Promise<void> {
   const { source, trees } = (await readBackupRecord(dir))!;
-  if (earlier.journal.meta.history !== next.journal.meta.history && earlier.head.sequence > 0) {
+  if (earlier.history !== next.history && earlier.log.head.sequence > 0) {
     throw refusal(
       dir,
       `it is the backup of another store, from ${source}. Choose a new directory.`,
     );
   }
-  if (!trees.includes(earlier.head.stored.hash)) {
+  if (!trees.includes(earlier.log.head.stored.hash)) {
     throw refusal(dir, 'it has been written to since the last backup. Choose a new directory.');
   }
 }

@@ -2,20 +2,20 @@
 import { resolveParts, type Parts } from '../../instance/wiring/container.js';
 import type { ModuleOptions } from '../../instance/instance.js';
 import { checkSource } from '../../instance/mounts/mount-sources.js';
-import { openOwnStore } from '../../instance/own-store.js';
 import { loadCommittedConfig } from '../../instance/mounts/pending-config.js';
 import { lacksVariable } from '../../instance/mounts/recorded-mounts.js';
 import { StoreError } from '../../core/base/errors.js';
 import { checkOptions, is } from '../../core/base/options.js';
 import type { DataStore } from '../../core/contracts/data-store.js';
-import type { Engine } from '../../core/engine/engine.js';
 import type { Binary } from '../../core/tree/blob.js';
 import { loadConfig, schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
 import type { MountConfig } from '../../mounts/config/config.js';
 import { tableFaults } from '../../storage/level/verification.js';
 import { readPins } from '../../instance/pins/pins.js';
-import { checkHistory } from './history.js';
-import { TreeCheck, type CheckProblem } from './trees.js';
+import { TreeCheck, type CheckProblem } from '../../core/maintenance/tree-check.js';
+import type { Maintenance } from '../../core/maintenance/maintenance.js';
+import { openForScan } from '../../instance/maintained-store.js';
+import { accessThrough } from '../../instance/clone/clone-pin.js';
 
 export type { CheckProblem };
 
@@ -35,9 +35,6 @@ export interface CheckResult {
   readonly problems: readonly CheckProblem[];
 }
 
-/** A scan reads each record once, so a cache would only take memory. */
-export const SCANNING = { readOnly: true, freshReplica: true, cacheBytes: 8 * 1024 * 1024 };
-
 /**
  * Reads all that the instance keeps, and the head of each mount's source. It works beside a writer
  * and changes nothing. Damage is a result, not an error.
@@ -50,11 +47,11 @@ export async function checkInstance(dir: string, options: CheckOptions = {}): Pr
   try {
     let commits = 0;
     let revision: string | undefined;
-    const own = await checkStore(config, parts, blobs, async (engine, trees) => {
-      revision = engine.head.id;
-      commits = await checkHistory(engine, trees);
+    const own = await checkStore(config, parts, blobs, async (view, trees) => {
+      revision = view.log.head.id;
+      commits = await view.check(trees);
       await trees.attempt(() =>
-        readPins(config.dir, { open: { dir: config.dir, shared: engine.shared } }),
+        readPins(config.dir, accessThrough({ dir: config.dir, store: view.store, modules: [] })),
       );
     });
     const { problems } = own;
@@ -66,8 +63,8 @@ export async function checkInstance(dir: string, options: CheckOptions = {}): Pr
         const source = await checkSource(config, mount);
         if (sources.has(source.dir)) continue;
         sources.add(source.dir);
-        const found = await checkStore(source, parts, blobs, ({ head }, on) =>
-          on.root(head.stored),
+        const found = await checkStore(source, parts, blobs, ({ log }, on) =>
+          on.root(log.head.stored),
         );
         for (const problem of found.problems) problems.push({ ...problem, mount: mount.name });
         records += found.records.size;
@@ -113,16 +110,15 @@ async function checkStore(
   config: InstanceConfig,
   parts: Parts,
   hashes: boolean,
-  read: (engine: Engine, trees: TreeCheck) => Promise<void>,
+  read: (view: Maintenance, trees: TreeCheck) => Promise<void>,
 ): Promise<TreeCheck> {
   const faults = schemeOf(config.store) === 'file' ? await tableFaults(config.store) : [];
   const pass = async (wanted: (id: string) => boolean): Promise<TreeCheck> => {
     const trees = new TreeCheck(async (each) => {
       if (wanted(each.id)) await checkBinary(each, hashes);
     });
-    const store = await trees.attempt(() => openOwnStore(config, parts, SCANNING));
-    store?.engine.replication?.stop();
-    if (store) await read(store.engine, trees).finally(() => store.close());
+    const view = await trees.attempt(() => openForScan(config, parts));
+    if (view) await read(view, trees).finally(() => view.store.close());
     return trees;
   };
   const first = await pass(() => true);

@@ -6,6 +6,7 @@ import { KeySet } from '../../core/base/key-set.js';
 import type { DataRecord, DataStore, Writer } from '../../core/contracts/data-store.js';
 import { fromHex } from '../../core/tree/codec/reader.js';
 import { isSame, otherWriters, readReferences, type UnreadWriter } from './writers.js';
+import { Maintenance } from '../../core/maintenance/maintenance.js';
 
 /** Commits wait while one batch is deleted. */
 const BATCH = 16;
@@ -31,7 +32,7 @@ export class BinarySweep {
     private readonly instance: Instance,
     private readonly options: SweepOptions,
   ) {
-    this.blobs = instance.store.engine.blobs;
+    this.blobs = new Maintenance(instance.store).blobs;
     this.cutoff = options.started - options.grace;
   }
 

@@ -6,16 +6,17 @@ import type { Instance } from '../../instance/instance.js';
 import { toMilliseconds, type Duration } from '../../core/base/duration.js';
 import { StoreError } from '../../core/base/errors.js';
 import { checkOptions, is } from '../../core/base/options.js';
-import { collectRecords } from '../../core/gc/collect.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { removePin } from '../../instance/pins/pins.js';
 import { neededRevisions } from '../../instance/clone/sync-point.js';
-import { unpinClone } from '../../staging/clone/pins.js';
 import { BinarySweep } from './binaries.js';
-import { collectCluster } from './cluster.js';
 import { mountedRevisions, narrowMountPins } from './mount-pins.js';
 import { pinnedBy, surveyPins } from './pins.js';
 import { goneWriters, type UnreadWriter } from './writers.js';
+import type { Maintenance } from '../../core/maintenance/maintenance.js';
+import { maintenanceOf } from '../../instance/maintained-store.js';
+import { Mutex } from '../../core/base/mutex.js';
+import { unpinClone } from '../../instance/clone/unpin.js';
 
 export interface GarbageOptions {
   /** Every revision that was the head this recently stays readable. Default `7d`. */
@@ -48,7 +49,7 @@ export interface GarbageReport {
   readonly warnings: readonly string[];
 }
 
-const runs = new WeakMap<Instance, Promise<unknown>>();
+const runs = new WeakMap<Instance, Mutex>();
 
 /**
  * Keeps what the head, the retention window, checkpoints, pins and subscriptions reach. Runs on one
@@ -67,23 +68,14 @@ export async function collectGarbage(
     forget: is.listOf(is.text, 'a list of directories'),
   });
   const { keep = '7d', grace = '24h', dryRun = false, forget = [] } = options;
-  if (!instance?.store?.engine) throw invalid('Give collectGarbage an open instance.');
+  const own = maintenanceOf(instance, 'collectGarbage');
   const times = { keep: toMilliseconds(keep, 'keep'), grace: toMilliseconds(grace, 'grace') };
   const work = async (): Promise<GarbageReport> =>
-    collect(instance, { ...times, dryRun, forget: await Promise.all(forget.map(realPlace)) });
-  const { callbacks, shared } = instance.store.engine;
-  // A dry run needs a commit's turn only to catch up with a cluster.
-  if (dryRun && !shared) return inTurn(instance, work);
-  return callbacks.guard((guarded) => inTurn(instance, guarded), work);
-}
-
-function inTurn<T>(instance: Instance, work: () => Promise<T>): Promise<T> {
-  const run = (runs.get(instance) ?? Promise.resolve()).then(work);
-  runs.set(
-    instance,
-    run.catch(() => undefined),
-  );
-  return run;
+    collect(instance, own, { ...times, dryRun, forget: await Promise.all(forget.map(realPlace)) });
+  if (!runs.has(instance)) runs.set(instance, new Mutex());
+  const { run } = runs.get(instance)!;
+  // A dry run waits for commits only to catch up with a cluster.
+  return dryRun && !own.log.isShared ? run(work) : own.guard(run, work);
 }
 
 interface Plan {
@@ -93,12 +85,10 @@ interface Plan {
   readonly forget: readonly string[];
 }
 
-async function collect(instance: Instance, plan: Plan): Promise<GarbageReport> {
-  const { dir, store } = instance;
-  const { engine } = store;
+async function collect(instance: Instance, own: Maintenance, plan: Plan): Promise<GarbageReport> {
+  const { dir } = instance;
   const { keep, grace, dryRun, forget } = plan;
-  if (dryRun) engine.checkOpen();
-  else engine.checkWritable();
+  own.checkUsable(dryRun);
   const started = Date.now();
 
   const pins = await surveyPins(instance, forget);
@@ -112,24 +102,21 @@ async function collect(instance: Instance, plan: Plan): Promise<GarbageReport> {
     );
   }
 
-  const mounted = dryRun ? undefined : await mountedRevisions(engine);
+  const mounted = dryRun ? undefined : await mountedRevisions(own);
   const sweep = new BinarySweep(instance, { started, grace, dryRun });
   const givenUp = forgotten.map(({ writer }) => writer);
-  const { revisions, records, bytes } = await (engine.shared ? collectCluster : collectRecords)(
-    engine,
-    {
-      keepSince: started - keep,
-      pinned: async () => {
-        const pinned = pinnedBy((await surveyPins(instance, forget)).live);
-        // A clone measures its changes from revisions of its own.
-        const needed = neededRevisions(await readCloneRecord(dir));
-        return pinned === 'all' || needed === 'all' ? 'all' : [...pinned, ...needed];
-      },
-      dryRun,
-      onBinary: (id) => sweep.keep(id),
-      sweepBinaries: (exclusively) => sweep.run(exclusively, givenUp),
+  const { revisions, records, bytes } = await own.collect({
+    keepSince: started - keep,
+    pinned: async () => {
+      const pinned = pinnedBy((await surveyPins(instance, forget)).live);
+      // A clone measures its changes from revisions of its own.
+      const needed = neededRevisions(await readCloneRecord(dir));
+      return pinned === 'all' || needed === 'all' ? 'all' : [...pinned, ...needed];
     },
-  );
+    dryRun,
+    onBinary: (id) => sweep.keep(id),
+    sweepBinaries: (exclusively) => sweep.run(exclusively, givenUp),
+  });
 
   const { lapsed, missing, live, forgotten: released } = await surveyPins(instance, forget);
   const warnings = [...sweep.warnings];
@@ -140,7 +127,7 @@ async function collect(instance: Instance, plan: Plan): Promise<GarbageReport> {
         ? unpinClone(dir, holder, access)
         : removePin(dir, holder, kind, access));
     }
-    for (const writer of givenUp) await engine.blobs.writers?.forget(writer);
+    for (const writer of givenUp) await own.blobs.writers?.forget(writer);
     warnings.push(...(await narrowMountPins(instance, [...mounted.keys()])));
   }
   for (const { holder, kind } of missing) {

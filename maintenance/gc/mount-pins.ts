@@ -3,24 +3,13 @@ import type { Instance } from '../../instance/instance.js';
 import { parseLayout } from '../../composite/layout.js';
 import { isSealedInstance } from '../../instance/own-store.js';
 import { messageOf } from '../../core/base/errors.js';
-import type { Engine } from '../../core/engine/engine.js';
-import { readEntry } from '../../core/journal/journal-entry.js';
-import { JOURNAL, rangeOf, sequenceOf, SNAPSHOT } from '../../core/journal/keys.js';
-import { pacer } from '../../core/base/pacer.js';
 import { loadConfig } from '../../mounts/config/config.js';
 import { readPins, removePin, writePin } from '../../instance/pins/pins.js';
+import { Maintenance } from '../../core/maintenance/maintenance.js';
 
 /** The revisions of each source that any stored revision shows. */
-export async function mountedRevisions(engine: Engine): Promise<Map<string, Set<string>>> {
-  const { storage, journal } = engine;
-  const layouts = new Set([engine.head.mounts]);
-  for await (const [key] of storage.scan(rangeOf(SNAPSHOT))) {
-    layouts.add(journal.snapshotAt(sequenceOf(key)).mounts);
-  }
-  for await (const [, value] of storage.scan(rangeOf(JOURNAL))) {
-    layouts.add(readEntry(value)?.mounts ?? '');
-    if (pacer.isDue()) await pacer.pause();
-  }
+export async function mountedRevisions(own: Maintenance): Promise<Map<string, Set<string>>> {
+  const layouts = await own.storedLayouts();
   const found = new Map<string, Set<string>>();
   for (const { source, revision } of [...layouts].flatMap((text) => parseLayout(text).mounts)) {
     if (source !== undefined) found.set(source, (found.get(source) ?? new Set()).add(revision));
@@ -35,7 +24,7 @@ export async function narrowMountPins(
 ): Promise<string[]> {
   if (sources.length === 0) return [];
   return instance.betweenMountChanges(async () => {
-    const needed = await mountedRevisions(instance.store.engine);
+    const needed = await mountedRevisions(new Maintenance(instance.store));
     const warnings: string[] = [];
     for (const source of sources) {
       await narrow(source, instance, [...(needed.get(source) ?? [])]).catch((error) => {

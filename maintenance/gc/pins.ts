@@ -6,6 +6,7 @@ import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { sharesPins } from '../../instance/pins/cluster-pins.js';
 import { findConfigFile, loadConfig } from '../../mounts/config/config.js';
 import { readPins, type Pin } from '../../instance/pins/pins.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 export interface PinSurvey {
   readonly live: Pin[];
@@ -47,7 +48,7 @@ async function hasLapsed(
   if (expires === undefined || expires > Date.now()) return false;
   if (seen.includes(holder)) return true;
   if (kind === 'clone' && (await isBorrowingRelease(holder))) return false;
-  const dependents = await readPins(holder).catch(() => undefined);
+  const dependents = await readPins(holder).catch(unreadable(holder));
   for (const pin of dependents ?? []) if (!(await hasLapsed(pin, [...seen, holder]))) return false;
   return dependents !== undefined;
 }
@@ -58,7 +59,8 @@ async function isBorrowingRelease(holder: string): Promise<boolean> {
     const record = await readCloneRecord(holder);
     if (!record?.blobSources.length || (await findConfigFile(holder)) === undefined) return false;
     return await isSealedInstance(await loadConfig(holder));
-  } catch {
+  } catch (error) {
+    unreadable(holder)(error);
     return true;
   }
 }
@@ -68,7 +70,12 @@ async function lacksHolder(dir: string, { holder, kind }: Pin): Promise<boolean>
   try {
     if (kind === 'clone') return !(await sharesPins(dir, (await readCloneRecord(holder))?.source));
     return (await findConfigFile(holder)) === undefined;
-  } catch {
+  } catch (error) {
+    unreadable(holder)(error);
     return false;
   }
+}
+
+function unreadable(holder: string): (error: unknown) => undefined {
+  return processDiagnostics.ignore(`read ${holder}, the holder of a pin`);
 }

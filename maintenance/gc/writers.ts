@@ -4,13 +4,14 @@ import { resolveParts } from '../../instance/wiring/container.js';
 import type { Instance } from '../../instance/instance.js';
 import { openOwnStore } from '../../instance/own-store.js';
 import { hasCode, messageOf } from '../../core/base/errors.js';
-import { referencedBinaries } from '../../core/gc/collect.js';
 import type { RecordedWriter, Writer } from '../../core/contracts/data-store.js';
-import { Engine } from '../../core/engine/engine.js';
 import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
 import { loadConfig } from '../../mounts/config/config.js';
 import { LevelStorage } from '../../storage/level/level-storage.js';
 import { placeOf, writerOf } from '../../instance/writers.js';
+import { Maintenance } from '../../core/maintenance/maintenance.js';
+import { openBareStore } from '../../instance/maintained-store.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 export interface UnreadWriter {
   /** The folder of its store, or its directory if the store is at a URL. */
@@ -25,11 +26,12 @@ export function isSame(a: Writer, b: Writer): boolean {
 }
 
 export async function otherWriters({ store, config }: Instance): Promise<RecordedWriter[]> {
-  const self = await writerOf(store.engine, placeOf(config));
-  const all = (await store.engine.blobs.writers?.list()) ?? [];
+  const own = new Maintenance(store);
+  const self = await writerOf(own.history, placeOf(config));
+  const all = (await own.blobs.writers?.list()) ?? [];
   // The members of a cluster write one history, which any of them can read.
   const isMember = ({ kind, history }: Writer): boolean =>
-    store.engine.shared !== undefined && kind === 'instance' && history === self.history;
+    own.log.isShared && kind === 'instance' && history === self.history;
   return all.filter((writer) => !isSame(writer, self) && !isMember(writer));
 }
 
@@ -53,39 +55,43 @@ export function readReferences(
   writer: Writer,
   onBinary: (id: string) => void,
 ): Promise<UnreadWriter | undefined> {
-  return visit(writer, (engine) => referencedBinaries(engine, onBinary));
+  return visit(writer, (other) => other.referencedBinaries(onBinary));
 }
 
 async function visit(
   writer: Writer,
-  work: (engine: Engine) => Promise<void>,
+  work: (other: Maintenance) => Promise<void>,
 ): Promise<UnreadWriter | undefined> {
   const { location, history } = writer;
   const closing: (() => Promise<void>)[] = [];
   try {
-    const engine = await open(writer, closing);
-    closing.unshift(() => engine.close());
-    if (engine.journal.meta.history !== history) {
+    const other = await open(writer, closing);
+    closing.unshift(() => other.store.close());
+    if (other.history !== history) {
       return { location, gone: true, reason: 'the store that was there has been replaced' };
     }
-    await work(engine);
+    await work(other);
     return undefined;
   } catch (error) {
     const gone = hasCode(error, 'NOT_AN_INSTANCE');
     return { location, gone, reason: gone ? 'it is no longer there' : messageOf(error) };
   } finally {
-    for (const close of closing) await close().catch(() => undefined);
+    for (const close of closing)
+      await close().catch(processDiagnostics.ignore(`close ${location}`));
   }
 }
 
-async function open({ kind, location }: Writer, closing: (() => Promise<void>)[]): Promise<Engine> {
+async function open(
+  { kind, location }: Writer,
+  closing: (() => Promise<void>)[],
+): Promise<Maintenance> {
   const options = { readOnly: true, cacheBytes: 16 * 1024 * 1024 };
   if (kind === 'store') {
     const storage = await LevelStorage.open(location, { readOnly: true });
-    return Engine.open({ ...options, storage, blobs: new MemoryDataStore() });
+    return openBareStore({ ...options, storage, blobs: new MemoryDataStore() });
   }
   const config = await loadConfig(location);
   const parts = await resolveParts(config);
   closing.push(parts.dispose);
-  return (await openOwnStore(config, parts, options)).engine;
+  return new Maintenance(await openOwnStore(config, parts, options));
 }

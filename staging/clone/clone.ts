@@ -25,13 +25,14 @@ import { isPath, needsKey, readSettings } from './options.js';
 import type { CloneOptions, CloneSettings } from './options.js';
 import { ClonePins } from './pins.js';
 import { loadMountSource, readSource } from './source.js';
-import { buildStore, copyStore, linkStore } from './store.js';
+import { buildStore, copyStore, linkStore } from '../../instance/clone/build-store.js';
 import { checkTarget, targetTaken } from './target.js';
-import { createKeyFile, defaultKeyFile, randomKey, readKeyFile } from '../mask/key.js';
+import { createKeyFile, randomKey, readKeyFile } from '../mask/key.js';
 import { MaskUsage } from '../mask/usage.js';
 import { Projection } from '../../instance/clone/projection.js';
 import { contains, futureRealPath } from '../../files/file-names.js';
 import { buildFolder } from '../../files/whole-files.js';
+import { defaultKeyFile } from '../../instance/clone/unpin.js';
 
 export type { CloneOptions };
 
@@ -139,7 +140,7 @@ async function buildLinked(
       : await readSource(
           config,
           at,
-          ({ engine, revision }) => copyStore(engine, dir, revision.id),
+          ({ store, revision }) => copyStore(store, dir, revision.id),
           modules,
         );
   return { synced, blobSources: await blobSourcesOf(config), mounts };

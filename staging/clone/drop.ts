@@ -15,7 +15,7 @@ import { checkModules } from '../../instance/wiring/modules.js';
 import { readPins, removePin, type PinAccess } from '../../instance/pins/pins.js';
 import { makeScratch, removeScratch, sweepScratch } from '../../files/scratch-directory.js';
 import { isPath } from './options.js';
-import { unpinClone } from './pins.js';
+import { unpinClone } from '../../instance/clone/unpin.js';
 import { futureRealPath } from '../../files/file-names.js';
 import { SCRATCH_PREFIX } from '../../files/whole-files.js';
 

@@ -12,7 +12,8 @@ import { nodeAt } from '../../core/paths/path.js';
 import { blobPlacesOf } from '../../instance/clone/blob-sources.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
 import { MountTable } from '../../mounts/mount-table.js';
-import { CACHE_BYTES, loadMountSource } from './source.js';
+import { CACHE_BYTES } from '../../instance/clone/build-store.js';
+import { loadMountSource } from './source.js';
 import type { SourceRevision } from './source.js';
 import type { Projection } from '../../instance/clone/projection.js';
 

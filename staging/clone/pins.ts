@@ -1,6 +1,5 @@
 /** What a clone leaves in the instances that it depends on. */
-import { rm, stat } from 'node:fs/promises';
-import { ifExists, writeFailure } from '../../files/durable-files.js';
+import { writeFailure } from '../../files/durable-files.js';
 import { isSealedInstance } from '../../instance/own-store.js';
 import { StoreError } from '../../core/base/errors.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
@@ -13,44 +12,10 @@ import {
   type PinAccess,
 } from '../../instance/pins/pins.js';
 import type { CloneSettings } from './options.js';
-import { defaultKeyFile, isDefaultKeyFile } from '../mask/key.js';
+import { unpinClone } from '../../instance/clone/unpin.js';
 
 /** For the pin of a detached clone, which outlasts the copying only if the process is killed. */
 const COPYING_MS = 24 * 60 * 60 * 1000;
-
-/**
- * Removes a clone's pin from its source, and the mask's key beside it. A clone that was moved or
- * copied goes on using the key of its first place, which therefore stays until its last user goes.
- */
-export async function unpinClone(
-  source: string,
-  holder: string,
-  access: PinAccess,
-  maskKey?: string,
-): Promise<void> {
-  const keys = new Set([defaultKeyFile(source, holder)]);
-  if (maskKey !== undefined && isDefaultKeyFile(source, maskKey)) keys.add(maskKey);
-  for (const key of keys) {
-    if (!(await ifExists(stat(key))) || (await isKeyShared(source, holder, key, access))) continue;
-    await rm(key, { force: true }).catch((error) => Promise.reject(writeFailure(key, error)));
-  }
-  await removePin(source, holder, 'clone', access);
-}
-
-/** A clone that cannot be read may need the key too. */
-async function isKeyShared(
-  source: string,
-  leaving: string,
-  key: string,
-  access: PinAccess,
-): Promise<boolean> {
-  for (const { holder, kind } of await readPins(source, access)) {
-    if (kind !== 'clone' || holder === leaving) continue;
-    const record = await readCloneRecord(holder).catch(() => ({ maskKey: key }));
-    if ((record ? record.maskKey : defaultKeyFile(source, holder)) === key) return true;
-  }
-  return false;
-}
 
 /** The pins of a clone in the making. Its revision is not known yet, so they keep everything. */
 export class ClonePins {

@@ -7,15 +7,13 @@ import { takeBack, type Undo } from '../../instance/mounts/open-mounts.js';
 import { isSealedInstance, openOwnStore } from '../../instance/own-store.js';
 import { openRecorded } from '../../instance/mounts/recorded-mounts.js';
 import { hasCode, quote, StoreError } from '../../core/base/errors.js';
-import type { Engine } from '../../core/engine/engine.js';
 import type { Revision } from '../../core/journal/revision.js';
 import { loadConfig, type InstanceConfig, type MountConfig } from '../../mounts/config/config.js';
-
-/** Each record is read once, so a larger cache would gain nothing. */
-export const CACHE_BYTES = 32 * 1024 * 1024;
+import type { EngineNodeStore } from '../../core/engine/engine-node-store.js';
+import { CACHE_BYTES } from '../../instance/clone/build-store.js';
 
 export interface SourceRevision {
-  readonly engine: Engine;
+  readonly store: EngineNodeStore;
   readonly revision: Revision;
   readonly mounts: readonly MountConfig[];
   readonly parts: Parts;
@@ -36,12 +34,9 @@ export async function readSource<T>(
       freshReplica: at !== undefined,
     });
     try {
-      const { engine } = store;
-      if (at === undefined)
-        return await use({ engine, revision: engine.head, mounts: config.mounts, parts });
-      const revision = await engine.revision(engine.checkpoints.get(at)?.revision ?? at);
-      const mounts = await mountsAt(config, revision, parts);
-      return await use({ engine, revision, mounts, parts });
+      const revision = await store.log.revision(at);
+      const mounts = at === undefined ? config.mounts : await mountsAt(config, revision, parts);
+      return await use({ store, revision, mounts, parts });
     } finally {
       await store.close();
     }

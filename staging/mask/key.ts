@@ -1,7 +1,7 @@
 /** The secret behind pseudonyms. With it, values can be found by guessing, so no clone holds it. */
-import { createHash, randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
+import { dirname } from 'node:path';
 import { makeDirectory, syncDirectory, writeFailure } from '../../files/durable-files.js';
 import { writeNewFile } from '../../files/durable-files.js';
 import { hasCode, messageOf, StoreError } from '../../core/base/errors.js';
@@ -11,17 +11,6 @@ import { Projection } from '../../instance/clone/projection.js';
 const KEY_BYTES = 32;
 const MIN_KEY_BYTES = 16;
 const OWNER_ONLY = 0o600;
-
-/** Beside the clone's pin. */
-export function defaultKeyFile(source: string, holder: string): string {
-  const digest = createHash('sha256').update(holder).digest('hex').slice(0, 32);
-  return join(source, 'pins', `mask-${digest}.key`);
-}
-
-/** Whether `file` is such a key, of whichever clone, and not one that a user named. */
-export function isDefaultKeyFile(source: string, file: string): boolean {
-  return dirname(file) === join(source, 'pins') && /^mask-[0-9a-f]{32}\.key$/.test(basename(file));
-}
 
 export function randomKey(): Buffer {
   return randomBytes(KEY_BYTES);

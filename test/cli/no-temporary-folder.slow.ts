@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { askServer } from '../../server/control/client.js';
 import { listenToOwner } from '../../server/control/listener.js';
 import { initInstance, openInstance, sealInstance } from '../../index.js';
-import { isSealed } from '../../storage/level/seal.js';
+import { isSealed } from '../../storage/level/seal-marker.js';
 import { useFolder } from '../storage/level/support.js';
 
 describe('where TMPDIR cannot be written', () => {

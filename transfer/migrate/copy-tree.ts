@@ -8,10 +8,16 @@ import type { RootState } from '../../core/contracts/node-store.js';
 import { whileHeld } from '../../core/engine/spill.js';
 import { toNode, type Node } from '../../core/tree/node.js';
 import { MountTable } from '../../mounts/mount-table.js';
-import { restoreNode } from '../../maintenance/restore.js';
-import { Copier, noCopies, type CopyCounts, type CopyListener } from './copier.js';
+import { restoreNode } from '../../instance/restore-node.js';
+import {
+  type Copier,
+  noCopies,
+  type CopyCounts,
+  type CopyListener,
+} from '../../core/maintenance/copier.js';
 import type { PathLists } from './options.js';
 import { Planner, type ChangeCounts } from './planner.js';
+import { Maintenance } from '../../core/maintenance/maintenance.js';
 
 export type Counts = ChangeCounts & CopyCounts;
 
@@ -37,21 +43,24 @@ export async function copyTree(
   job: TreeCopy,
 ): Promise<RootState> {
   const { counts = noCounts(), dryRun } = job;
-  const { records, head } = store.engine;
+  const { head } = store.log;
   const root = store.getRoot();
   const route = new MountTable(store.getMounts()).root;
-  const copier = dryRun ? undefined : new Copier(records, counts, job);
-  const planner = new Planner(copier, toNode(root), counts, job.warn);
   const selection = PathSelection.of(job.paths.include, job.paths.exclude);
   const place = { path: '/', selection, merged: PathPattern.subtrees(job.paths.merge), route };
-  const plan = (): Promise<Node> => planner.planRoot(head.root, source, place, job.formerTops);
-  if (!copier) return plan().then(() => root);
+  const plan = (copier?: Copier): Promise<Node> =>
+    new Planner(copier, toNode(root), counts, job.warn).planRoot(
+      head.root,
+      source,
+      place,
+      job.formerTops,
+    );
+  if (dryRun) return plan().then(() => root);
 
   const builder = root.builder();
   return whileHeld(builder, async () => {
-    // Until the builder names the staged records, nothing else keeps them from collection.
-    await records.barrier.exclusively(async () => {
-      restoreNode(builder, await plan().finally(() => copier.finish()), route);
+    await new Maintenance(store).copyIn(counts, job, async (copier) => {
+      restoreNode(builder, await plan(copier), route);
     });
     return store.merge(builder, job.hook, job.info);
   });

@@ -12,6 +12,8 @@ import { copyTree, noCounts, type Counts } from './copy-tree.js';
 import { copyIndexes } from './indexes.js';
 import { checkedSelection, type MigrateOptions, type Selection } from './options.js';
 import { SYSTEM, VERSION_STORAGE, withVersionsAfter } from './versions.js';
+import { Maintenance } from '../../core/maintenance/maintenance.js';
+import { maintenanceOf } from '../../instance/maintained-store.js';
 
 export type { MigrateOptions };
 
@@ -43,14 +45,12 @@ export async function migrateInstance(
   options: MigrateOptions = {},
 ): Promise<MigrateResult> {
   const selection = checkedSelection(options);
-  if (source?.store?.engine === undefined || target?.store?.engine === undefined) {
-    throw new StoreError('INVALID_ARGUMENT', 'Give migrateInstance two results of openInstance.');
-  }
+  const [, into] = [source, target].map((each) => maintenanceOf(each, 'migrateInstance'));
   if (source.dir === target.dir || source.config.store === target.config.store) {
     const message = `${target.dir} has the same store as the source. Choose another target.`;
     throw new StoreError('INVALID_ARGUMENT', message);
   }
-  if (!options.dryRun) target.store.engine.checkWritable();
+  if (!options.dryRun) into.checkUsable();
   const head = source.store.getRoot();
   return whileHeld(head.builder(), () =>
     new Migration(source, target, options, selection).run(head),
@@ -104,10 +104,10 @@ class Migration {
       );
       return [];
     }
-    const { checkpoints } = this.target.store.engine;
+    const { checkpoints } = new Maintenance(this.target.store);
     const copied: string[] = [];
     for (const id of ids) {
-      const checkpoint = store.engine.checkpoints.get(id);
+      const checkpoint = new Maintenance(store).checkpoints.get(id);
       const root = await store.retrieve(id).catch((error: unknown) => {
         if (!hasCode(error, 'REVISION_EXPIRED')) throw error;
         this.warn(`Checkpoint ${id} is not copied. ${messageOf(error)}`);
@@ -139,7 +139,7 @@ class Migration {
     const merged = PathSelection.of(merge);
     if (!PathSelection.of(include).isAll || merged.isAll) return;
     const extra: string[] = [];
-    const diff = new ChildDiff(this.target.store.engine.head.root, source);
+    const diff = new ChildDiff(this.target.store.log.head.root, source);
     while (extra.length <= LISTED && diff.next()) {
       const path = joinPath('/', diff.name);
       if (!diff.after && !this.formerTops.has(diff.name) && !merged.at(path).isSelected)

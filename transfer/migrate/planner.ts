@@ -10,7 +10,7 @@ import { editChildren, type ChildEdit } from '../../core/tree/page-edit.js';
 import { joinPath, nodeAt } from '../../core/paths/path.js';
 import { sortNamed } from '../../core/tree/sorted.js';
 import type { Route } from '../../mounts/mount-table.js';
-import type { Copier } from './copier.js';
+import type { Copier } from '../../core/maintenance/copier.js';
 
 /** A subtree with this many changed nodes in memory is saved as records. */
 const HELD_NODES = 2000;

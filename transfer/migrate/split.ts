@@ -7,11 +7,9 @@ import { isDeepStrictEqual } from 'node:util';
 import { assemble } from '../../instance/assemble.js';
 import { planEdit, type PlannedEdit } from '../../instance/mounts/config-edit.js';
 import type { Instance, ModuleOptions } from '../../instance/instance.js';
-import { serializeOptions } from '../../core/contracts/commit-info.js';
 import { quote, StoreError } from '../../core/base/errors.js';
 import { checkOptions } from '../../core/base/options.js';
 import { whileHeld } from '../../core/engine/spill.js';
-import { deltaBetween } from '../../core/tree/delta.js';
 import type { NodeBuilder } from '../../core/contracts/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
 import { nodeAt } from '../../core/paths/path.js';
@@ -22,6 +20,8 @@ import { pathsOf } from './options.js';
 import { agreeAt, buildRelease } from './split-release.js';
 import { futureRealPath } from '../../files/file-names.js';
 import { stageFile } from '../../files/whole-files.js';
+import { Maintenance } from '../../core/maintenance/maintenance.js';
+import { maintenanceOf } from '../../instance/maintained-store.js';
 
 export interface SplitOptions extends ModuleOptions {
   /** A name is also that of the release's folder. */
@@ -47,11 +47,8 @@ export async function splitInstance(
   options: SplitOptions,
 ): Promise<SplitResult> {
   checkOptions('splitInstance', options, ['mounts', 'releases', 'modules']);
-  if (instance?.store?.engine === undefined) {
-    throw new StoreError('INVALID_ARGUMENT', 'Give splitInstance what openInstance resolved to.');
-  }
+  maintenanceOf(instance, 'splitInstance').checkUsable();
   const { store } = instance;
-  store.engine.checkWritable();
   const mounts = await checkedMounts(instance, options);
   const paths = mounts.flatMap((mount) => mount.paths);
   const warnings: string[] = [];
@@ -127,7 +124,7 @@ function planMounts(dir: string, mounts: readonly NewMount[]): Promise<PlannedEd
 async function prove({ next }: PlannedEdit, { modules }: ModuleOptions): Promise<void> {
   const trial = await assemble(next, { modules, readOnly: true });
   try {
-    if (trial.store.getRoot().hash !== trial.store.engine.head.root.hash) throw changed(next.dir);
+    if (trial.store.getRoot().hash !== trial.store.log.head.root.hash) throw changed(next.dir);
     await trial.store.checkMounts();
   } finally {
     await trial.close();
@@ -146,12 +143,12 @@ async function mountReleases(
     try {
       await instance.reload();
       // From here on the mounts refuse writes, but one may have come in since the proof.
-      if (!agreeAt(paths, store.engine.head.root, toNode(store.getRoot()))) {
+      if (!agreeAt(paths, store.log.head.root, toNode(store.getRoot()))) {
         throw changed(instance.dir);
       }
     } catch (error) {
       await restore();
-      await instance.reload().catch(() => undefined);
+      await instance.reload().catch(store.diagnostics.ignore('take the mounts back'));
       throw error;
     }
   });
@@ -160,7 +157,8 @@ async function mountReleases(
 /** Nothing that is shown changes, so no hook runs. Gives the hash of the tree. */
 async function removeHidden({ dir, store }: Instance, paths: readonly string[]): Promise<string> {
   let hash = '';
-  const revision = await store.engine.commit(async (lastAppended) => {
+  const info = { message: `Move to mounts: ${paths.join(', ')}` };
+  const revision = await new Maintenance(store).replaceTree(info, async (lastAppended) => {
     const shown = toNode(await store.composeRecorded(lastAppended));
     const hidden = paths.filter((path) => nodeAt<Node>(lastAppended.root, path).exists());
     if (!agreeAt(hidden, lastAppended.root, shown)) {
@@ -173,12 +171,7 @@ async function removeHidden({ dir, store }: Instance, paths: readonly string[]):
     ({ hash } = shown);
     const builder = lastAppended.root.builder();
     for (const path of hidden) nodeAt<NodeBuilder>(builder, path).remove();
-    return {
-      delta: deltaBetween(lastAppended.root, toNode(builder.getNodeState())),
-      options: serializeOptions({ message: `Move to mounts: ${paths.join(', ')}` }),
-      date: Date.now(),
-      moves: [],
-    };
+    return { root: toNode(builder.getNodeState()) };
   });
   if ((await store.composeRecorded(revision)).hash === hash) return hash;
   throw new StoreError(

@@ -3,7 +3,8 @@ import * as fs from 'node:fs';
 import { initInstance, openInstance, sealInstance } from '../../../instance/instance.js';
 import { addMount, removeMount } from '../../../instance/mounts/mount-edits.js';
 import { LevelNodeStore } from '../../../instance/level-node-store.js';
-import { isSealed, sealStore } from '../../../storage/level/seal.js';
+import { isSealed } from '../../../storage/level/seal-marker.js';
+import { sealStore } from '../../../instance/seal-store.js';
 import { fingerprint, refusal, setModes, useFolder, useProcesses } from './support.js';
 
 describe('LevelNodeStore', () => {

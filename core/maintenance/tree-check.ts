@@ -1,13 +1,13 @@
 /** Reads every record of some trees once, and carries on past those that are damaged. */
-import { hasCode, type StoreError } from '../../core/base/errors.js';
-import { pacer } from '../../core/base/pacer.js';
-import type { Binary } from '../../core/tree/blob.js';
-import type { Delta } from '../../core/tree/delta.js';
-import { Node } from '../../core/tree/node.js';
-import type { Page, Slot } from '../../core/tree/page.js';
-import { joinPath } from '../../core/paths/path.js';
-import { valuesOf, type Property } from '../../core/tree/property.js';
-import { Ref } from '../../core/tree/ref.js';
+import { hasCode, type StoreError } from '../base/errors.js';
+import { pacer } from '../base/pacer.js';
+import type { Binary } from '../tree/blob.js';
+import type { Delta } from '../tree/delta.js';
+import { Node } from '../tree/node.js';
+import type { Page, Slot } from '../tree/page.js';
+import { joinPath } from '../paths/path.js';
+import { valuesOf, type Property } from '../tree/property.js';
+import { Ref } from '../tree/ref.js';
 
 export interface CheckProblem {
   readonly code: StoreError['code'];

@@ -1,13 +1,13 @@
 /** Reads all that a store keeps: the head, each snapshot and each journal entry. */
-import { hasCode, messageOf, quote } from '../../core/base/errors.js';
-import type { Engine } from '../../core/engine/engine.js';
-import type { JournalEntry } from '../../core/journal/journal-entry.js';
-import { corrupt, rangeOf, sequenceKey } from '../../core/journal/keys.js';
-import { sequenceOf, SNAPSHOT } from '../../core/journal/keys.js';
-import { pacer } from '../../core/base/pacer.js';
-import { revisionId } from '../../core/journal/revision.js';
-import { KEY_BYTES } from '../../core/tree/codec/format.js';
-import type { TreeCheck } from './trees.js';
+import { hasCode, messageOf, quote } from '../base/errors.js';
+import type { Engine } from '../engine/engine.js';
+import type { JournalEntry } from '../journal/journal-entry.js';
+import { corrupt, rangeOf, sequenceKey } from '../journal/keys.js';
+import { sequenceOf, SNAPSHOT } from '../journal/keys.js';
+import { pacer } from '../base/pacer.js';
+import { revisionId } from '../journal/revision.js';
+import { KEY_BYTES } from '../tree/codec/format.js';
+import type { TreeCheck } from './tree-check.js';
 
 /** The engine must be read-only, so that nothing changes meanwhile. Gives the commits read. */
 export async function checkHistory(engine: Engine, trees: TreeCheck): Promise<number> {

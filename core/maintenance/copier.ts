@@ -1,12 +1,12 @@
 /** Stages another store's records and binaries in a target. No revision names them yet. */
-import { copyReachable, recordsBehind } from '../../core/journal/copy-reachable.js';
-import type { CopySink, FoundRecord } from '../../core/journal/copy-reachable.js';
-import type { Records } from '../../core/journal/records.js';
-import { Binary } from '../../core/tree/blob.js';
-import { Node } from '../../core/tree/node.js';
-import type { Page } from '../../core/tree/page.js';
-import { Property, valuesOf } from '../../core/tree/property.js';
-import { Ref } from '../../core/tree/ref.js';
+import { copyReachable, recordsBehind } from '../journal/copy-reachable.js';
+import type { CopySink, FoundRecord } from '../journal/copy-reachable.js';
+import type { Records } from '../journal/records.js';
+import { Binary } from '../tree/blob.js';
+import { Node } from '../tree/node.js';
+import type { Page } from '../tree/page.js';
+import { Property, valuesOf } from '../tree/property.js';
+import { Ref } from '../tree/ref.js';
 
 /** Binaries that are written at once. Each waits for its own fsyncs. */
 const PARALLEL = 8;

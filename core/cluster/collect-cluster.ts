@@ -1,9 +1,9 @@
 /** Collects a cluster from one member: its replica, the shared storage, and then the binaries. */
-import { StoreError } from '../../core/base/errors.js';
-import { collectRecords } from '../../core/gc/collect.js';
-import type { CollectOptions, CollectResult } from '../../core/gc/collect.js';
-import type { Engine } from '../../core/engine/engine.js';
-import { collectShared } from '../../core/cluster/collect-shared.js';
+import { StoreError } from '../base/errors.js';
+import { collectRecords } from '../gc/collect.js';
+import type { CollectOptions, CollectResult } from '../gc/collect.js';
+import type { Engine } from '../engine/engine.js';
+import { collectShared } from './collect-shared.js';
 
 /** A dry run counts the replica's records. @throws STORE_LOCKED while another member collects. */
 export async function collectCluster(

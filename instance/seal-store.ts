@@ -1,11 +1,9 @@
 import { realpath } from 'node:fs/promises';
-import { Engine } from '../../core/engine/engine.js';
-import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
-import { LevelStorage } from './level-storage.js';
-import { whileLocked } from './lock.js';
-import { isSealed, markSealed } from './seal-marker.js';
-
-export { isSealed };
+import { Engine } from '../core/engine/engine.js';
+import { MemoryDataStore } from '../core/journal/memory-data-store.js';
+import { LevelStorage } from '../storage/level/level-storage.js';
+import { whileLocked } from '../storage/level/lock.js';
+import { isSealed, markSealed } from '../storage/level/seal-marker.js';
 
 /** Compacts the store in `dir` and refuses every writer from then on. Sealing twice is harmless. */
 export async function sealStore(dir: string): Promise<void> {

@@ -2,16 +2,16 @@
  * Makes one storage and data store hold what another keeps. Binaries and records come first, since
  * nothing reads them yet. One batch then switches the history. Only after that is anything deleted.
  */
-import { StoreError } from '../../core/base/errors.js';
-import type { DataStore } from '../../core/contracts/data-store.js';
-import type { Engine } from '../../core/engine/engine.js';
-import { JOURNAL, rangeOf, RECORD, recordKey } from '../../core/journal/keys.js';
-import { sequenceOf, SNAPSHOT } from '../../core/journal/keys.js';
-import { copyReachable, type FoundRecord } from '../../core/journal/copy-reachable.js';
-import { StorageSink } from '../../core/journal/storage-sink.js';
-import type { Storage } from '../../core/contracts/storage.js';
-import { checkHistory } from '../check/history.js';
-import { TreeCheck } from '../check/trees.js';
+import type { DataStore } from '../contracts/data-store.js';
+import type { Engine } from '../engine/engine.js';
+import { JOURNAL, rangeOf, RECORD, recordKey } from '../journal/keys.js';
+import { sequenceOf, SNAPSHOT } from '../journal/keys.js';
+import { copyReachable, type FoundRecord } from '../journal/copy-reachable.js';
+import { StorageSink } from '../journal/storage-sink.js';
+import type { Storage } from '../contracts/storage.js';
+import { checkHistory } from './check-history.js';
+import { TreeCheck } from './tree-check.js';
+import type { Binary } from '../tree/blob.js';
 
 const ALL_BUT_RECORDS = [
   { gte: Buffer.of(0), lt: rangeOf(RECORD).gte },
@@ -26,9 +26,12 @@ export interface Copied {
 }
 
 export class StoreCopy {
+  /** What `gather` found. With any problem, go no further. */
+  readonly kept = new TreeCheck((binary) => this.copyBinary(binary));
   private readonly sink: StorageSink;
 
   constructor(
+    private readonly source: Engine,
     private readonly storage: Storage,
     private readonly blobs: DataStore,
     private readonly copied: Copied,
@@ -36,28 +39,23 @@ export class StoreCopy {
     this.sink = new StorageSink(storage, copied);
   }
 
-  /** Verifies all that `source` keeps, and copies each binary as it is met. */
-  async gather(source: Engine): Promise<TreeCheck> {
-    const kept = new TreeCheck(async (binary) => {
-      if ((await this.blobs.stat(binary.id))?.length === binary.length) return;
-      await this.blobs.put(binary.stream());
-      this.copied.binaries++;
-      this.copied.bytes += binary.length;
-    });
-    await checkHistory(source, kept);
-    return kept;
+  /** Verifies all that the source keeps, and copies each binary as it is met. */
+  async gather(): Promise<void> {
+    await checkHistory(this.source, this.kept);
   }
 
   /** `kept` has walked the trees and lists children first, so no record is decoded again. */
-  async copyRecords({ storage }: Engine, kept: TreeCheck): Promise<void> {
+  async copyRecords(): Promise<void> {
+    const { storage } = this.source;
     const read = (keys: string[]): FoundRecord<string>[] =>
       keys.map((key) => ({ below: [], bytes: () => storage.get(recordKey(key))! }));
-    await copyReachable({ read, batchSize: 64 }, this.sink, kept.records);
+    await copyReachable({ read, batchSize: 64 }, this.sink, this.kept.records);
     await this.sink.flush(false);
   }
 
   /** @param atomically false where there is no earlier backup to keep whole, which saves memory. */
-  async switchHistory(source: Engine, atomically: boolean): Promise<void> {
+  async switchHistory(atomically: boolean): Promise<void> {
+    const { source } = this;
     // A clone's files still hold its source's history.
     const isKept = (key: Buffer): boolean =>
       ![JOURNAL, SNAPSHOT].includes(String.fromCharCode(key[0])) ||
@@ -80,7 +78,8 @@ export class StoreCopy {
   }
 
   /** Deletes what the source no longer keeps. */
-  async prune(kept: TreeCheck): Promise<void> {
+  async prune(): Promise<void> {
+    const { kept } = this;
     for await (const [key] of this.storage.scan(rangeOf(RECORD))) {
       if (!kept.records.has(key.toString('latin1', 1))) this.sink.add({ key });
       await this.sink.pace();
@@ -90,14 +89,11 @@ export class StoreCopy {
       if (!kept.binaries.has(id)) await this.blobs.delete(id);
     }
   }
-}
 
-export function damagedSource(dir: string, { problems }: TreeCheck): StoreError {
-  const [{ code, message }] = problems;
-  return new StoreError(
-    code === 'IO_ERROR' ? code : 'CORRUPT',
-    `Cannot back up ${dir}. ${message} An earlier backup is still good. ` +
-      '"cns check --blobs" lists all the damage.',
-    { paths: problems.flatMap(({ path }) => path ?? []) },
-  );
+  private async copyBinary(binary: Binary): Promise<void> {
+    if ((await this.blobs.stat(binary.id))?.length === binary.length) return;
+    await this.blobs.put(binary.stream());
+    this.copied.binaries++;
+    this.copied.bytes += binary.length;
+  }
 }

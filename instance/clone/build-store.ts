@@ -3,12 +3,10 @@ import { readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { ifExists } from '../../files/durable-files.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
-import { serializeOptions } from '../../core/contracts/commit-info.js';
-import { definitionsOf, type IndexDefinition } from '../../core/journal/index-tree.js';
+import { definitionsOf } from '../../core/journal/index-tree.js';
 import { addIndex } from '../../core/engine/indexes.js';
 import { hasCode } from '../../core/base/errors.js';
-import { EngineNodeStore } from '../../core/engine/engine-node-store.js';
-import { Engine } from '../../core/engine/engine.js';
+import type { EngineNodeStore } from '../../core/engine/engine-node-store.js';
 import { FORMAT_MARK } from '../../core/journal/format-version.js';
 import { JOURNAL, META_KEY, rangeOf, sequenceOf, SNAPSHOT } from '../../core/journal/keys.js';
 import { writeJson } from '../../core/journal/keys.js';
@@ -19,15 +17,18 @@ import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
 import type { Revision } from '../../core/journal/revision.js';
 import { spill } from '../../core/engine/spill.js';
 import type { Storage } from '../../core/contracts/storage.js';
-import { deltaBetween } from '../../core/tree/delta.js';
 import type { NodeBuilder } from '../../core/contracts/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
 import { valuesOf, type Property } from '../../core/tree/property.js';
-import type { CloneRecord, MaskRule } from '../../instance/clone/clone-record.js';
+import type { CloneRecord, MaskRule } from './clone-record.js';
 import { LevelStorage } from '../../storage/level/level-storage.js';
 import { cloneStore } from '../../storage/level/snapshot.js';
-import { CACHE_BYTES } from './source.js';
-import type { Projection } from '../../instance/clone/projection.js';
+import type { Projection } from './projection.js';
+import { openBareStore } from '../maintained-store.js';
+
+/** Each record is read once, so a larger cache would gain nothing. */
+export const CACHE_BYTES = 32 * 1024 * 1024;
+const FORKING = { message: 'Take the tree to fork from' };
 
 /** A node counts as this many characters, so that 4,096 small ones fill a slice. */
 const NODE_WEIGHT = 4096;
@@ -45,7 +46,11 @@ export async function linkStore(from: string, dir: string, at?: string): Promise
 }
 
 /** As `linkStore`, for a store that has no tables to share, such as a cluster's. */
-export async function copyStore(from: Engine, dir: string, at: string): Promise<Synced> {
+export async function copyStore(
+  { engine: from }: EngineNodeStore,
+  dir: string,
+  at: string,
+): Promise<Synced> {
   const to = join(dir, 'nodes');
   await from.whenStored();
   const storage = await LevelStorage.open(to);
@@ -83,10 +88,13 @@ class PinnedBinaries extends MemoryDataStore {
 }
 
 async function forkStore(storage: Storage, at?: string): Promise<Synced> {
-  const engine = await Engine.open({ storage, blobs: new PinnedBinaries() });
+  const own = await openBareStore({ storage, blobs: new PinnedBinaries() });
+  const { engine } = own.store;
   try {
     const { id, root, mounts, indexes } = await engine.revision(at ?? engine.head.id);
-    if (id !== engine.head.id) await setTree(engine, root, mounts, definitionsOf(indexes));
+    if (id !== engine.head.id) {
+      await own.replaceTree(FORKING, () => ({ root, mounts, indexes: definitionsOf(indexes) }));
+    }
     await engine.fork(id);
     return { source: id, own: engine.head.id };
   } finally {
@@ -104,9 +112,9 @@ export async function buildStore(
 ): Promise<Synced> {
   const blobs = new FileDataStore(join(dir, 'blobs'));
   const storage = await LevelStorage.open(join(dir, 'nodes'));
-  const engine = await Engine.open({ storage, blobs, cacheBytes: CACHE_BYTES });
+  const own = await openBareStore({ storage, blobs, cacheBytes: CACHE_BYTES });
+  const { store } = own;
   try {
-    const store = new EngineNodeStore(engine);
     const root = store.getRoot().builder();
     let weight = 0;
     const copy = async (node: Node, view: Projection, builder: NodeBuilder): Promise<void> => {
@@ -130,33 +138,14 @@ export async function buildStore(
       }
     };
     if (!projection.isIdentity) await copy(source.root, projection, root);
-    await setTree(
-      engine,
-      projection.isIdentity ? source.root : toNode(root.getNodeState()),
-      layout,
-    );
+    const tree = projection.isIdentity ? source.root : toNode(root.getNodeState());
+    await own.replaceTree(FORKING, () => ({ root: tree, mounts: layout }));
     await rebuildIndexes(store, source.indexes);
-    await engine.fork(source.id);
-    return { source: source.id, own: engine.head.id };
+    await store.engine.fork(source.id);
+    return { source: source.id, own: store.log.head.id };
   } finally {
-    await engine.close();
+    await store.close();
   }
-}
-
-async function setTree(
-  engine: Engine,
-  root: Node,
-  mounts: string,
-  indexes?: IndexDefinition[],
-): Promise<void> {
-  await engine.commit((lastAppended) => ({
-    delta: deltaBetween(lastAppended.root, root),
-    options: serializeOptions({ message: 'Take the tree to fork from' }),
-    date: Date.now(),
-    moves: [],
-    mounts,
-    indexes,
-  }));
 }
 
 /** Masking can make values equal. A unique index then becomes a plain one. */
