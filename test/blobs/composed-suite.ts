@@ -2,20 +2,16 @@
 import { expect } from 'chai';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { CachingDataStore } from '../../blobs/caching-data-store.js';
 import { SplitDataStore } from '../../blobs/split-data-store.js';
 import { TieredDataStore } from '../../blobs/tiered-data-store.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
 import { collect, fingerprint, refusal, useFolder } from '../storage/level/support.js';
 import { chunks, dataStoreContract, HELLO, readAll } from '../contracts/data-store.js';
+import { clockPasses, until } from '../support/waiting.js';
 
 const DAY = 86400e3;
 const idsIn = async (store) => (await collect(store.list())).map(({ id }) => id).sort();
-
-async function until(condition) {
-  while (!(await condition())) await sleep(5);
-}
 
 /** The same store, with some methods replaced. */
 function altered(store, methods) {
@@ -157,7 +153,7 @@ export function composedStores(kind, part, rounds = 24) {
         const store = use(new TieredDataStore(primary, archive, { maxAge: 0, interval: 1 }));
         for (let round = 0; round < 10; round++) {
           const { id, modified } = await store.put(chunks(`round ${round}`));
-          await sleep(2 + round);
+          await clockPasses(modified + 1 + round);
           const [, used] = await Promise.all([store.delete(id, modified + 1), store.touch(id)]);
           if (used) expect(String(await readAll(store, id))).to.equal(`round ${round}`);
         }

@@ -1,5 +1,5 @@
 import { Writable } from 'node:stream';
-import { setTimeout } from 'node:timers/promises';
+import { setImmediate } from 'node:timers/promises';
 import { expect } from 'chai';
 import { Output } from '../../cli/output.js';
 import { run } from '../../cli/run.js';
@@ -74,7 +74,8 @@ describe('cns output', () => {
       while (produced < 100_000) yield `line ${produced++}`;
     }
     void new Output(new Writable({ write() {} }), sink(), () => false).results(lines(), String);
-    await setTimeout(50);
+    // Each turn of the event loop would let another batch through.
+    for (let turn = 0; turn < 100; turn++) await setImmediate();
     expect(produced).to.be.within(1, 10_000);
   });
 });

@@ -5,7 +5,6 @@ import * as fs from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
 import { Readable } from 'node:stream';
-import { setTimeout } from 'node:timers/promises';
 import { expect } from 'chai';
 import { promoteThroughServer } from '../../server/control/promote.js';
 import { Wire } from '../../server/control/wire.js';
@@ -13,13 +12,10 @@ import { askServer } from '../../server/control/client.js';
 import { run } from '../../cli/run.js';
 import { openInstance } from '../../index.js';
 import * as cli from './fixtures.js';
+import { until } from '../support/waiting.js';
 
 const { cns, cnsWith, json, names, ok, refused, ROOT } = cli;
 const children: ChildProcess[] = [];
-
-async function until(holds: () => unknown) {
-  while (!holds()) await setTimeout(10);
-}
 
 /** The server's working directory is not the clients'. */
 async function start(dir: string, ...flags: string[]) {

@@ -2,8 +2,8 @@
 import { expect } from 'chai';
 import { createHash, randomBytes } from 'node:crypto';
 import { Readable } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { collect, refusal } from '../storage/level/support.js';
+import { clockPasses } from '../support/waiting.js';
 
 export const HELLO = '2cf24dba5fb0a30e26e83b2ac5b9e29e1b161e5c1fa7425e73043362938b9824';
 export const chunks = (...parts) => Readable.from(parts.map((part) => Buffer.from(part)));
@@ -41,7 +41,7 @@ export function dataStoreContract(kind, open, { rounds = 24 } = {}) {
     it('keeps one record of equal bytes, and advances its time', async () => {
       await Promise.all([store.put(chunks('hello')), store.put(chunks('hel', 'lo'))]);
       const { modified } = await store.stat(HELLO);
-      await sleep(5);
+      await clockPasses();
       await store.put(chunks('hello'));
       const records = await collect(store.list());
       expect(records.map(({ id }) => id)).to.deep.equal([HELLO]);
@@ -51,7 +51,7 @@ export function dataStoreContract(kind, open, { rounds = 24 } = {}) {
     it('deletes a record only if it was neither put nor touched since the time given', async () => {
       const { modified } = await store.put(chunks('hello'));
       expect(await store.delete(HELLO, modified)).to.equal(false);
-      await sleep(5);
+      await clockPasses();
       expect(await store.touch(HELLO)).to.equal(true);
       expect(await store.delete(HELLO, modified + 1)).to.equal(false);
       expect(await store.delete(HELLO, Date.now() + 1)).to.equal(true);
@@ -61,7 +61,7 @@ export function dataStoreContract(kind, open, { rounds = 24 } = {}) {
     it('loses no put or touch to a deletion that runs beside it', async () => {
       for (let round = 0; round < rounds; round++) {
         const { modified } = await store.put(chunks('hello'));
-        await sleep(2);
+        await clockPasses();
         const use = async () => {
           for (let wait = round >> 2; wait > 0; wait--) await store.stat(HELLO);
           return round % 2 ? store.touch(HELLO) : store.put(chunks('hello'));

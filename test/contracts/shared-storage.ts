@@ -2,6 +2,7 @@
 import { createHash, randomUUID } from 'node:crypto';
 import { expect } from 'chai';
 import type { Append, SharedStorage } from '../../core/contracts/shared-storage.js';
+import { until } from '../support/waiting.js';
 
 /** Makes an empty store, and gives a function that connects another member to it. */
 export type SharedKind = () => Promise<() => SharedStorage>;
@@ -27,16 +28,6 @@ export function entry(sequence: number, changes: Partial<Append> = {}): Append {
     records: [],
     ...changes,
   };
-}
-
-/** Resolves to the first truthy result. The test's timeout bounds it. */
-export async function until<T>(condition: () => T | Promise<T>): Promise<NonNullable<T>> {
-  for (const deadline = Date.now() + 120_000; Date.now() < deadline;) {
-    const result = await condition();
-    if (result) return result;
-    await new Promise((resolve) => setTimeout(resolve, 10));
-  }
-  throw new Error(`Never true: ${condition}`);
 }
 
 export function sharedStorageContract(kind: SharedKind): void {

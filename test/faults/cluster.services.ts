@@ -7,8 +7,8 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { openInstance } from '../../index.js';
-import { until } from '../contracts/shared-storage.js';
 import { PASSWORD, PostgresServer } from '../support/postgres-server.js';
+import { until } from '../support/waiting.js';
 
 const FULL = process.env.FULL_SIZE === '1';
 const INCREMENTS = FULL ? 3000 : 600;

@@ -4,13 +4,9 @@ import { setImmediate, setTimeout } from 'node:timers/promises';
 import { openInstance } from '../../instance/instance.js';
 import { openFilesIn, refusal } from '../storage/level/support.js';
 import { mountsYaml, originsOf, useInstances } from './support.js';
+import { until } from '../support/waiting.js';
 
 const handles = () => fs.readdirSync('/dev/fd').length;
-
-async function until(condition) {
-  const signal = AbortSignal.timeout(60_000);
-  while (!condition()) await setTimeout(20, undefined, { signal });
-}
 
 describe('live mounts', () => {
   const { at, using, release, configure, show } = useInstances();

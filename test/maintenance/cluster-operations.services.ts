@@ -3,7 +3,6 @@ import { once } from 'node:events';
 import { mkdir, mkdtemp, readFile, readdir, realpath, rm, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { ContainerModule } from 'inversify';
 import { watchInstance } from '../../api/watch.js';
@@ -11,6 +10,7 @@ import * as cns from '../../index.js';
 import { readPins } from '../../instance/pins/pins.js';
 import { PostgresStorage } from '../../storage/postgres/postgres-storage.js';
 import { PASSWORD, PostgresServer } from '../support/postgres-server.js';
+import { clockPasses, until } from '../support/waiting.js';
 
 const NOTHING = { keep: 0, grace: 0 };
 
@@ -62,11 +62,6 @@ describe('operations on a cluster', function () {
       () => 'none',
       (error) => error.code,
     );
-  async function until(holds: () => unknown) {
-    for (const end = Date.now() + 30_000; !holds(); await sleep(10)) {
-      if (Date.now() > end) throw new Error(`Never came true: ${holds}`);
-    }
-  }
   async function expectSound(name: string) {
     expect((await cns.checkInstance(at(name), { blobs: true })).problems).to.deep.equal([]);
   }
@@ -79,7 +74,7 @@ describe('operations on a cluster', function () {
     const { revision } = await set(a, 'x', await a.store.createBlob(Buffer.from('garbage')));
     await set(a, 'x', 'last');
     await (await member('idle')).close();
-    await sleep(20);
+    await clockPasses();
 
     expect((await cns.collectGarbage(b, NOTHING)).binaries).to.equal(1);
 
@@ -103,7 +98,7 @@ describe('operations on a cluster', function () {
     );
     const old = a.store.getRoot().getChildNode('x');
     await a.store.update((root) => root.child('x').remove());
-    await sleep(20);
+    await clockPasses();
     expect((await cns.collectGarbage(b, NOTHING)).binaries).to.equal(1);
 
     const code = await codeOf(a.store.update((root) => root.setChildNode('y', old)));
@@ -153,7 +148,7 @@ describe('operations on a cluster', function () {
     ]);
 
     await server.cutConnections();
-    while ((await codeOf(set(b, 'x', '4'))) !== 'none') await sleep(50);
+    await until(async () => (await codeOf(set(b, 'x', '4'))) === 'none');
     await standby.caughtUp();
     expect(seen.at(-1)).to.equal(`b ${b.store.getRoot().revision}`);
   });
@@ -235,7 +230,7 @@ describe('operations on a cluster', function () {
     await cns.cloneInstance(at('a'), at('stage'));
     expect((await readPins(at('b'))).map(({ holder }) => holder)).to.deep.equal([at('stage')]);
     await set(b, 'file', 'replaced');
-    await sleep(20);
+    await clockPasses();
     expect(await cns.collectGarbage(b, NOTHING)).to.deep.include({ binaries: 0, warnings: [] });
     expect(await cns.listClones(at('b'))).to.deep.equal(await cns.listClones(at('a')));
     await expectSound('stage');
@@ -268,7 +263,7 @@ describe('operations on a cluster', function () {
       return opened.at(-1)!;
     }
     async function collected(instance: cns.Instance) {
-      await sleep(20);
+      await clockPasses();
       return (await cns.collectGarbage(instance, NOTHING)).binaries;
     }
 

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { collectGarbage } from '../../maintenance/gc/gc.js';
 import { useInstances } from '../instance/support.js';
+import { clockPasses } from '../support/waiting.js';
 
 export const NOW = { keep: 0, grace: 0 };
 
@@ -28,7 +28,7 @@ export function useCollection() {
   };
   /** Times are whole milliseconds, and what is as new as the run is kept. */
   const collect = async (instance, options?) => {
-    await sleep(2);
+    await clockPasses();
     return collectGarbage(instance, { ...NOW, ...options });
   };
 

@@ -1,7 +1,9 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect } from 'chai';
 import { listSubscriptions, removeSubscription, subscribe } from '../../index.js';
 import { composite, level, storeKinds, useStore } from '../support/stores.js';
+import { FakeClock } from '../support/fake-clock.js';
+import { until } from '../support/waiting.js';
 
 const set = async (store, name, n) =>
   (await store.update((root) => root.child(name).setProperty('n', n))).revision;
@@ -63,11 +65,12 @@ for (const kind of storeKinds) {
 describe('a durable subscription', () => {
   const context = useStore(level, { durability: 'process' }, { crashable: true });
 
-  it('saves a quiet cursor unasked', async function () {
-    this.timeout(30_000);
+  it('saves a quiet cursor unasked', async () => {
     await record(context.store, { paths: ['/quiet'] });
+    const time = new FakeClock();
     const revision = await set(context.store, 'a', 1);
-    while (listSubscriptions(context.store)[0].lag > 0) await sleep(20);
+    await time.advance(1000).finally(() => time.restore());
+    await until(() => listSubscriptions(context.store)[0].lag === 0);
     const store = await context.reopen({ crash: true });
     expect(listSubscriptions(store)[0]).to.include({ revision });
   });
@@ -170,7 +173,7 @@ describe('a durable subscription', () => {
     expect(await codeOf(subscribe(store, 's', ignore))).to.equal('INVALID_STATE');
     expect(await codeOf(removeSubscription(store, 's'))).to.equal('INVALID_STATE');
     leave.open();
-    while (store.engine.cursors.isTaken('s')) await sleep(1);
+    await until(() => !store.engine.cursors.isTaken('s'));
     expect(await resumed(store)).to.deep.equal([]);
   });
 
@@ -236,7 +239,7 @@ describe('closing a store with a durable subscription', () => {
   it('ends one that is idle, or still starting', async () => {
     const { store } = context;
     await (await subscribe(store, 'idle', ignore, patient)).caughtUp();
-    await sleep(5);
+    await nextTurn();
     const starting = subscribe(store, 'starting', ignore, patient);
     const closing = store.close();
     expect(await codeOf(subscribe(store, 'late', ignore))).to.equal('STORE_CLOSED');
@@ -269,7 +272,7 @@ describe('closing a store with a durable subscription', () => {
     it(`works when the handler ${how}`, async () => {
       const left = gate();
       const handler = async (_, { store }) => {
-        await sleep(1);
+        await nextTurn();
         left.open(await close(store, subscription));
       };
       const subscription = await subscribe(context.store, 's', handler, patient);

@@ -51,3 +51,11 @@ export class FakeClock implements Clock {
     Object.assign(clock, this.real);
   }
 }
+
+/** Gives each test of the enclosing suite a fake clock. */
+export function useFakeClock(): () => FakeClock {
+  let time: FakeClock;
+  beforeEach(() => (time = new FakeClock()));
+  afterEach(() => time.restore());
+  return () => time;
+}

@@ -7,6 +7,7 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { promisify } from 'node:util';
 import pg from 'pg';
+import { until } from './waiting.js';
 
 /** Distinctive, so that a test can search any output for it. */
 export const PASSWORD = 'pg-s3cret-Zq7';
@@ -112,7 +113,7 @@ export class PostgresServer {
     await appendFile(join(this.data, 'postgresql.conf'), "synchronous_standby_names = '*'\n");
     await this.run('pg_ctl', '-D', this.data, 'reload');
     const waiting = "SELECT 1 FROM pg_stat_replication WHERE sync_state = 'sync'";
-    while ((await this.query(waiting)).length === 0) await new Promise((r) => setTimeout(r, 20));
+    await until(async () => (await this.query(waiting)).length > 0);
     return standby;
   }
 

@@ -3,7 +3,6 @@ import { createHash, randomBytes } from 'node:crypto';
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import {
   cloneInstance,
@@ -15,6 +14,7 @@ import {
   type Instance,
 } from '../../../index.js';
 import { s3Server } from '../../support/s3-server.js';
+import { clockPasses } from '../../support/waiting.js';
 
 const MIB = 2 ** 20;
 const sha256 = (bytes) => createHash('sha256').update(bytes).digest('hex');
@@ -51,7 +51,7 @@ describe('direct access to S3', () => {
   }
 
   /** The server gives times to the second. */
-  const nextSecond = () => sleep(1010 - (Date.now() % 1000));
+  const nextSecond = () => clockPasses(Date.now() - (Date.now() % 1000) + 1010);
 
   before(async () => (server = await s3Server()));
   beforeEach(async () => {
@@ -131,7 +131,7 @@ describe('direct access to S3', () => {
     ]);
     expect(statuses).to.eql([403, 403, 403, 403, 403]);
     expect([await send(up, 'text'), await send(down)]).to.eql([200, 200]);
-    await sleep(1100);
+    await clockPasses(Date.now() + 1100);
     expect([await send(briefUp, 'text'), await send(briefDown)]).to.eql([403, 403]);
   });
 

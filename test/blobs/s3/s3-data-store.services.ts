@@ -1,12 +1,12 @@
 import { expect } from 'chai';
 import { randomBytes } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { inspect } from 'node:util';
 import { S3DataStore } from '../../../blobs/s3/s3-data-store.js';
 import { collect, refusal } from '../../storage/level/support.js';
 import { s3Server } from '../../support/s3-server.js';
 import { chunks, dataStoreContract, HELLO, readAll } from '../../contracts/data-store.js';
 import { startRelay } from './relay.js';
+import { until } from '../../support/waiting.js';
 
 describe('S3DataStore', () => {
   const large = randomBytes(17 * 2 ** 20);
@@ -80,7 +80,7 @@ describe('S3DataStore', () => {
       if (method !== 'DELETE' || putting) return;
       let isDone = false;
       putting = other.put(chunks('hello')).finally(() => (isDone = true));
-      while (!isDone && !/HEAD \S*deleting/.test(relay.requests.join(' '))) await sleep(5);
+      await until(() => isDone || /HEAD \S*deleting/.test(relay.requests.join(' ')));
     };
     expect(await store.delete(HELLO, Date.now() + 1)).to.equal(true);
     await putting;

@@ -1,8 +1,8 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { expect } from 'chai';
 import { MemoryNodeStore } from '../../../core/engine/memory-node-store.js';
 import type { TestStore } from '../../support/stores.js';
 import { collect, contentOf, draft, names, put, rejectsCode } from '../../support/trees.js';
+import { clockPasses } from '../../support/waiting.js';
 
 export function historyContract(context: TestStore): void {
   let store;
@@ -92,7 +92,7 @@ export function checkpointContract(context: TestStore): void {
 
   it('forgets one that has expired', async () => {
     const id = await store.checkpoint(1, { name: 'brief' });
-    await sleep(10);
+    await clockPasses();
     await expectUnknown(id);
     await expectUnknown('never made');
   });

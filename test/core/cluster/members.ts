@@ -1,5 +1,4 @@
 /** Members of one cluster in this process, on a real server. Tests put faults into `shared`. */
-import { setTimeout as sleep } from 'node:timers/promises';
 import { EngineNodeStore } from '../../../core/engine/engine-node-store.js';
 import { Engine } from '../../../core/engine/engine.js';
 import { MemoryDataStore } from '../../../core/journal/memory-data-store.js';
@@ -59,14 +58,6 @@ export function observed(store): any[] {
   store.addObserver(({ revision }, info) => seen.push({ revision, info }));
   seen.length = 0;
   return seen;
-}
-
-export async function until(condition: () => unknown): Promise<void> {
-  const deadline = Date.now() + 60_000;
-  while (!condition()) {
-    if (Date.now() > deadline) throw new Error(`Never true: ${condition}`);
-    await sleep(5);
-  }
 }
 
 export const codeOf = (work: Promise<unknown>): Promise<string> =>

@@ -1,16 +1,8 @@
 import { expect } from 'chai';
 import { WriteBehind } from '../../../core/cluster/write-behind.js';
 import { WatchedStorage } from '../engine/engine-support.js';
-import {
-  codeOf,
-  countOf,
-  fill,
-  increment,
-  observed,
-  sizeOf,
-  until,
-  useCluster,
-} from './members.js';
+import { codeOf, countOf, fill, increment, observed, sizeOf, useCluster } from './members.js';
+import { until } from '../../support/waiting.js';
 
 describe("a member's outage", () => {
   const cluster = useCluster();

@@ -7,7 +7,8 @@ import { MemoryNodeStore } from '../../../core/engine/memory-node-store.js';
 import { collectShared } from '../../../core/cluster/collect-shared.js';
 import { spill } from '../../../core/engine/spill.js';
 import { codeOf, countOf, fill, increment, observed, sizeOf } from './members.js';
-import { until, useCluster } from './members.js';
+import { useCluster } from './members.js';
+import { until } from '../../support/waiting.js';
 
 const broken = () => new StoreError('COMMIT_UNKNOWN', 'The connection broke.');
 

@@ -1,15 +1,15 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { expect } from 'chai';
 import { collectGarbage, initInstance, login, openInstance } from '../../../index.js';
 import { MemoryNodeStore } from '../../../index.js';
 import { FakeClock } from '../../support/fake-clock.js';
 import { rejectsCode } from '../../support/trees.js';
 
-/** Longer than a call waits before it looks at who awaits it. Timers fire in order. */
-const outlastCheck = () => sleep(80);
+/** Longer than a call waits before it looks at who awaits it. */
+const CHECK_MILLISECONDS = 80;
 
 describe('a call that needs a turn, made in a commit', () => {
   let dir, instance, store;
@@ -29,8 +29,8 @@ describe('a call that needs a turn, made in a commit', () => {
 
   for (const [name, call] of Object.entries({
     update: () => add('inner'),
-    'an update far down, after a wait': () => sleep(1).then(() => below(30)),
-    'one of several promises': () => Promise.all([add('inner'), sleep(1)]),
+    'an update far down, after a wait': () => nextTurn().then(() => below(30)),
+    'one of several promises': () => Promise.all([add('inner'), nextTurn()]),
     'a session': () => {
       const root = login(store).getLatestRoot();
       root.getTree('/').addChild('inner');
@@ -57,9 +57,10 @@ describe('a call that needs a turn, made in a commit', () => {
     const order: string[] = [];
     const note = async (name: string) => await store.update(() => order.push(name));
     let started;
+    const time = new FakeClock();
     await store.update(async () => {
       started = [note('first'), collectGarbage(instance), instance.reload()];
-      await outlastCheck();
+      await time.advance(CHECK_MILLISECONDS).finally(() => time.restore());
       started.push(note('second'));
       order.push('outer');
     });
@@ -76,10 +77,10 @@ describe('a call that needs a turn, made in a commit', () => {
   it('may be awaited if it goes to another store, even a busy one', async () => {
     const other = new MemoryNodeStore();
     let waiting;
+    const time = new FakeClock();
     await other.update(async () => {
       waiting = store.update(async () => await add('copy', other));
-      await outlastCheck();
-      await outlastCheck();
+      await time.advance(2 * CHECK_MILLISECONDS).finally(() => time.restore());
     });
     await waiting;
     expect(other.getRoot().hasChildNode('copy')).to.equal(true);

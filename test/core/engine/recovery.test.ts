@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { open, WatchedStorage } from './engine-support.js';
+import { useFakeClock } from '../../support/fake-clock.js';
 
 /** A failed write is `lost`, or `kept` as after a failed fsync. */
 class FailingStorage extends WatchedStorage {
@@ -28,6 +28,8 @@ const dump = (node) => [
 ];
 
 describe('a store after a failed write', () => {
+  const time = useFakeClock();
+
   for (const fault of ['lost', 'kept'] as const) {
     it(`recovers unasked, without a commit or checkpoint that was ${fault}`, async () => {
       const storage = new FailingStorage();
@@ -44,7 +46,8 @@ describe('a store after a failed write', () => {
         expect(await codeOf(attempt())).to.equal('WRITE_FAILED');
         expect(store.engine.outage).to.equal('storage');
         storage.fault = undefined;
-        while (store.engine.outage) await sleep(10);
+        await time().advance(1000);
+        expect(store.engine.outage).to.equal(undefined);
         const reopened = await open(await storage.copy());
         expect(reopened.getRoot().revision).to.equal(revision);
         expect(reopened.checkpoints()).to.deep.equal([held]);

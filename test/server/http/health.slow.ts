@@ -3,8 +3,8 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { serve } from '../../../server/http/server.js';
 import { initInstance, openInstance } from '../../../index.js';
-import { until } from '../../core/cluster/members.js';
 import { refusal, useFolder } from '../../storage/level/support.js';
+import { until } from '../../support/waiting.js';
 
 const limitFiles = (bytes) =>
   execFileSync('prlimit', ['--pid', `${process.pid}`, `--fsize=${bytes}:`]);

@@ -7,8 +7,9 @@ import { expect } from 'chai';
 import { ContainerModule } from 'inversify';
 import { openInstance, TYPES, type Instance, type InstanceOptions } from '../../../index.js';
 import { PostgresStorage } from '../../../storage/postgres/postgres-storage.js';
-import { BASE, entry, sharedStorageContract, until } from '../../contracts/shared-storage.js';
+import { BASE, entry, sharedStorageContract } from '../../contracts/shared-storage.js';
 import { freePort, PASSWORD, PostgresServer } from '../../support/postgres-server.js';
+import { until } from '../../support/waiting.js';
 
 const failure = (work: Promise<unknown>): Promise<any> =>
   work.then(

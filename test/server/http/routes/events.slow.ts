@@ -2,9 +2,10 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { once } from 'node:events';
 import { get, type ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
-import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate as turn } from 'node:timers/promises';
 import { expect } from 'chai';
 import { ADMIN, blocksOf, eventsUntil, useSite } from './site.js';
+import { until } from '../../../support/waiting.js';
 
 describe('event streams under strain', function () {
   this.timeout(120_000);
@@ -33,9 +34,9 @@ describe('event streams under strain', function () {
     }
     await Promise.all([write(), read()]);
     expect(heard).to.have.length(10_000).and.eql(made);
-    while (!/^cns_event_streams 0$/m.test(await (await site.send('/metrics')).text())) {
-      await sleep(10);
-    }
+    await until(async () =>
+      /^cns_event_streams 0$/m.test(await (await site.send('/metrics')).text()),
+    );
   });
 
   it('holds one event for a client that stops reading, which later gets them all', async () => {
