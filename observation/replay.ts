@@ -1,5 +1,6 @@
 /** Reads a store's commits from its journal, at the reader's own pace. */
 import { hasCode, StoreError } from '../core/base/errors.js';
+import { Mutex } from '../core/base/mutex.js';
 import { EngineNodeStore } from '../core/engine/engine-node-store.js';
 import type { JournalCursor } from '../core/engine/journal-cursor.js';
 import type { NodeStore } from '../core/contracts/node-store.js';
@@ -11,7 +12,6 @@ import type { Commit } from './commit-feed.js';
 export type Select<T = ChangeSet> = (commit: Commit) => T | undefined;
 
 const DONE = Object.freeze({ done: true, value: undefined });
-const forget = (): void => undefined;
 
 /**
  * Without `since`, it starts at the head as of its construction. It closes with the store.
@@ -20,8 +20,7 @@ const forget = (): void => undefined;
 export class Replay<T = ChangeSet> implements AsyncIterableIterator<T> {
   private readonly store: EngineNodeStore;
   private readonly cursor: JournalCursor;
-  /** Settles when the calls made so far have been answered. */
-  private turns: Promise<void> = Promise.resolve();
+  private readonly reads = new Mutex();
   /** By a revision's `mounts`: lets go of the releases that the current change set reads. */
   private readonly holds = new Map<string, (() => void) | undefined>();
 
@@ -45,9 +44,7 @@ export class Replay<T = ChangeSet> implements AsyncIterableIterator<T> {
   }
 
   next(): Promise<IteratorResult<T, undefined>> {
-    const result = this.turns.then(() => this.read());
-    this.turns = result.then(forget, forget);
-    return result;
+    return this.reads.run(() => this.read());
   }
 
   /** Also ends a `next` that is waiting. */
