@@ -1,9 +1,10 @@
 /** Follows an instance that another process writes, by opening it read-only whenever it changes. */
 import { readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { openInstance, type Instance, type ModuleOptions } from '../instance/instance.js';
 import { hasCode, messageOf } from '../core/base/errors.js';
+import { sleep } from '../core/base/clock.js';
+import { processDiagnostics } from '../core/contracts/diagnostics.js';
 import { escapeGlob } from '../core/paths/glob.js';
 import type { NodeStore } from '../core/contracts/node-store.js';
 import { sequenceIn } from '../core/journal/revision.js';
@@ -49,8 +50,7 @@ export async function* watchInstance(
   let seen: string | undefined;
   let trouble: string | undefined;
 
-  const pause = (): Promise<void> =>
-    sleep(POLL_MILLISECONDS, undefined, { signal }).catch(() => undefined);
+  const pause = (): Promise<void> => sleep(POLL_MILLISECONDS, signal);
 
   async function reopen(): Promise<Instance | undefined> {
     try {
@@ -98,9 +98,11 @@ export async function* watchInstance(
 async function changeMark(location: string): Promise<string | undefined> {
   if (schemeOf(location) !== 'file') return undefined;
   // A commit lengthens a log, and a table only comes or goes with a longer manifest.
-  const names = (await readdir(location).catch(() => [])).filter((name) => !name.endsWith('.ldb'));
+  const ignore = processDiagnostics.ignore(`look at the files in ${location}`);
+  const names =
+    (await readdir(location).catch(ignore))?.filter((name) => !name.endsWith('.ldb')) ?? [];
   const files = names.map(async (name) => {
-    const stats = await stat(join(location, name)).catch(() => undefined);
+    const stats = await stat(join(location, name)).catch(ignore);
     return `${name} ${stats?.size} ${stats?.mtimeMs}`;
   });
   return (await Promise.all(files)).join();

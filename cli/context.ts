@@ -7,6 +7,7 @@ import type { ContainerModule } from 'inversify';
 import type { CompositeNodeStore } from '../composite/composite-node-store.js';
 import type { Instance } from '../instance/instance.js';
 import type { RootState } from '../core/contracts/node-store.js';
+import { processDiagnostics } from '../core/contracts/diagnostics.js';
 import { Output, type OutputStream } from './output.js';
 
 export interface Io {
@@ -28,6 +29,9 @@ export interface Served {
   readonly moduleFiles: readonly string[];
 }
 
+/** Runs a command line, and gives its exit status. */
+export type Run = (argv: readonly string[], io: Io, served?: Served) => Promise<number>;
+
 /** Adds one command, or a group, to the program. Its action imports what does the work. */
 export type Registration = (program: Command, context: Context) => void;
 
@@ -42,6 +46,8 @@ export class Context {
   constructor(
     readonly io: Io,
     private readonly program: Command,
+    /** For a server, which runs the commands that are forwarded to it. */
+    readonly run: Run,
     readonly served?: Served,
   ) {
     if (served) this.modules = served.instance.modules ?? [];
@@ -69,7 +75,9 @@ export class Context {
   /** The instance in `directory`, if this is its server. Closing the result leaves it open. */
   async servedAt(directory = this.directory): Promise<Instance | undefined> {
     const instance = this.served?.instance;
-    if (!instance || instance.dir !== (await realpath(directory).catch(() => ''))) return undefined;
+    if (!instance) return undefined;
+    const real = await realpath(directory).catch(processDiagnostics.ignore(`find ${directory}`));
+    if (instance.dir !== real) return undefined;
     return Object.create(instance, { close: { value: () => Promise.resolve() } }) as Instance;
   }
 
@@ -103,7 +111,8 @@ export class Context {
 
   /** Opens read-only, which works beside a writer. `other` is visited in place of the chosen one. */
   read<T>(work: Work<T>, other?: string): Promise<T> {
-    return withStore(other === undefined ? this.open(true) : this.visit(other), work);
+    const opening = other === undefined ? this.open(true) : this.visit(other);
+    return withInstance(opening, ({ store }) => work(store));
   }
 
   /** Reads the tree at a revision or checkpoint, or else the head. */
@@ -130,18 +139,21 @@ export class Context {
 
   /** Resolves once the instance is closed again. Print the outcome after that. */
   write<T>(work: Work<T>): Promise<T> {
-    return withStore(this.open(), work);
+    return withInstance(this.open(), ({ store }) => work(store));
   }
 }
 
-async function withStore<T>(opening: Promise<Instance>, work: Work<T>): Promise<T> {
+export async function withInstance<T>(
+  opening: Promise<Instance>,
+  work: (instance: Instance) => Promise<T>,
+): Promise<T> {
   const instance = await opening;
   let result: T;
   try {
-    result = await work(instance.store);
+    result = await work(instance);
   } catch (error) {
     // A failure to close would hide the reason for it.
-    await instance.close().catch(() => {});
+    await instance.close().catch(instance.store.diagnostics.ignore('close the instance'));
     throw error;
   }
   await instance.close();

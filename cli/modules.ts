@@ -5,6 +5,7 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { ContainerModule } from 'inversify';
 import { messageOf, StoreError } from '../core/base/errors.js';
+import { processDiagnostics } from '../core/contracts/diagnostics.js';
 
 /** In the order given. A module that is named twice is loaded once. */
 export async function loadModules(files: readonly string[]): Promise<ContainerModule[]> {
@@ -16,7 +17,7 @@ export async function loadModules(files: readonly string[]): Promise<ContainerMo
 async function loadFile(file: string): Promise<ContainerModule[]> {
   const refusal = (problem: string, cause?: unknown): StoreError =>
     new StoreError('INVALID_ARGUMENT', `Cannot load the module ${file}: ${problem}`, { cause });
-  if (!(await stat(file).catch(() => undefined))?.isFile()) {
+  if (!(await stat(file).catch(processDiagnostics.ignore(`find ${file}`)))?.isFile()) {
     throw refusal('there is no such file. Give a path from the working directory.');
   }
   const loaded = (await import(pathToFileURL(file).href).catch((cause: unknown) => {

@@ -65,7 +65,7 @@ async function prepare(command: Command, argv: readonly string[], context: Conte
 
 export function createProgram(io: Io, served?: Served): { program: Command; context: Context } {
   const program = new Command('cns');
-  const context = new Context(io, program, served);
+  const context = new Context(io, program, run, served);
   const { stdout, stderr } = io;
   program
     .description('A content tree made of read-only mounted releases and one writable store.')

@@ -1,6 +1,7 @@
 /** One observer of a store, which hands each commit to the subscribers that it may concern. */
 import type { Subscriber } from 'rxjs';
 import type { CommitInfo } from '../core/contracts/commit-info.js';
+import { diagnosticsOf } from '../core/contracts/diagnostics.js';
 import type { NodeStore, RootState } from '../core/contracts/node-store.js';
 import { toNode } from '../core/tree/node.js';
 import { splitPath } from '../core/paths/path.js';
@@ -29,7 +30,7 @@ export class CommitFeed {
   private head: RootState | undefined = undefined;
   private joined = 0;
 
-  private constructor(store: NodeStore) {
+  private constructor(private readonly store: NodeStore) {
     this.registration = store.addObserver({
       contentChanged: (root, info) => this.publish(root, info),
       closed: () => inOrder(this.everyone()).forEach(({ subscriber }) => subscriber.complete()),
@@ -68,7 +69,8 @@ export class CommitFeed {
   private concerned(before: RootState, after: RootState): Set<Member> {
     try {
       return this.byPath.touched(toNode(before), toNode(after), new Set(this.unfiltered));
-    } catch {
+    } catch (error) {
+      diagnosticsOf(this.store).ignore('find the subscribers that a commit concerns')(error);
       // Each then reads its own paths, so a damaged record fails only those that need it.
       return this.everyone();
     }

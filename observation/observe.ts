@@ -1,6 +1,7 @@
 /** A store's commits as an RxJS stream, or as an async iterable. */
 import { filter, map, Observable, type Subscriber } from 'rxjs';
 import { quote, StoreError } from '../core/base/errors.js';
+import { diagnosticsOf } from '../core/contracts/diagnostics.js';
 import { checkOptions, is } from '../core/base/options.js';
 import type { NodeStore } from '../core/contracts/node-store.js';
 import { nodeAt } from '../core/paths/path.js';
@@ -77,14 +78,14 @@ function bookmarkOf({ before, after, info }: Commit): ChangeSet {
 }
 
 /** A path with a star that names no node was most likely meant as a glob. */
-export function warnOfLiteralStars(
+function warnOfLiteralStars(
   store: NodeStore,
   { paths = [], excludePaths = [] }: FilterOptions,
 ): void {
   for (const path of [...paths, ...excludePaths]) {
     if (!path.includes('*') || nodeAt(store.getRoot(), path).exists()) continue;
     const message = `The path ${quote(path)} is taken literally, and names no node. For a pattern, use "globs" or "excludeGlobs".`;
-    process.emitWarning(message, { code: 'PATH_MATCHES_NOTHING' });
+    diagnosticsOf(store).warn(message, { code: 'PATH_MATCHES_NOTHING' });
   }
 }
 

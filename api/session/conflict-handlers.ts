@@ -1,5 +1,6 @@
 /** Settles what a rebase cannot: the login's handlers first, then Oak's defaults. */
 import type { Conflict, ConflictType } from '../../core/commit/conflicts.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 import { agreeOnDeletes, type Resolver } from '../../core/commit/rebase.js';
 import { StoreError } from '../../core/base/errors.js';
 import type { NodeState } from '../../core/contracts/node-state.js';
@@ -97,8 +98,8 @@ function timeOf(item: Conflict['ours']): bigint | undefined {
   if (!(item instanceof Property)) return undefined;
   try {
     return createProperty(item.name, item.getValue('Date'), 'Date').getValue('Long');
-  } catch {
+  } catch (error) {
     // No single date, so it is an ordinary conflict.
-    return undefined;
+    return processDiagnostics.ignore(`read ${item.name} as a date`)(error);
   }
 }

@@ -1,5 +1,6 @@
 /** Finds path rules that match nothing. A mistyped denial would otherwise pass for a protection. */
 import { quote } from '../../core/base/errors.js';
+import { diagnosticsOf } from '../../core/contracts/diagnostics.js';
 import { candidates } from '../../core/paths/find-match.js';
 import { PathPattern } from '../../core/paths/path-pattern.js';
 import type { NodeStore } from '../../core/contracts/node-store.js';
@@ -23,7 +24,7 @@ export function warnOfIdleRules(
     for (const list of ['allow', 'deny'] as const) {
       for (const rule of options[right]?.[list] ?? []) {
         if (!isChecked(rule) || mayMatch(store.getRoot(), rule)) continue;
-        process.emitWarning(
+        diagnosticsOf(store).warn(
           `The rule ${quote(rule)} in ${right}.${list} of ${owner} matches nothing yet. ` +
             'Check its spelling. The only wildcards are * and **.',
           { code: 'PATH_MATCHES_NOTHING' },

@@ -154,8 +154,9 @@ export abstract class Position<T extends Position<T>> extends PropertyReader {
   private isPath(): boolean {
     try {
       return !this.parent || (splitPath(`/${this.name}`)[0] === this.name && this.parent.isPath());
-    } catch {
-      return false;
+    } catch (error) {
+      if (error instanceof StoreError) return false;
+      throw error;
     }
   }
 

@@ -3,9 +3,10 @@ import { InvalidArgumentError, type Command } from 'commander';
 import type { Instance } from '../../instance/instance.js';
 import type { MigrateOptions, MigrateResult } from '../../transfer/migrate/migrate.js';
 import type { SplitOptions } from '../../transfer/migrate/split.js';
-import type { Context } from '../context.js';
+import { withInstance, type Context } from '../context.js';
 import { each, examples, messageOption, globList, pathList } from '../options.js';
 import { withProgress } from '../progress.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 export function migrate(program: Command, context: Context): void {
   program
@@ -94,27 +95,13 @@ function versions(text: string): string {
 /** A folder with other files in it is more likely a slip than a place for an instance. */
 async function openTarget(context: Context, dir: string, dryRun = false): Promise<Instance> {
   const { readdir } = await import('node:fs/promises');
-  const names = await readdir(dir).catch(() => []);
+  const names = (await readdir(dir).catch(processDiagnostics.ignore(`list ${dir}`))) ?? [];
   // A run that was killed while it created the instance may have left a staged file.
   if (!dryRun && names.every((name) => /^mounts\.yaml\..*\.tmp$/.test(name))) {
     const { initInstance } = await import('../../instance/instance.js');
     await initInstance(dir, { modules: context.modules });
   }
   return context.open(dryRun, dir);
-}
-
-async function withInstance<T>(
-  opening: Promise<Instance>,
-  work: (it: Instance) => Promise<T>,
-): Promise<T> {
-  const instance = await opening;
-  const result = await work(instance).catch(async (error: unknown) => {
-    // A failure to close would hide the reason for it.
-    await instance.close().catch(() => undefined);
-    throw error;
-  });
-  await instance.close();
-  return result;
 }
 
 function summary(result: MigrateResult, target: string, dryRun = false): string {

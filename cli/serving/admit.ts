@@ -3,6 +3,7 @@ import { realpath } from 'node:fs/promises';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { StoreError } from '../../core/base/errors.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 import type { Context, Served } from '../context.js';
 import { targetOf } from './targets.js';
 
@@ -10,7 +11,10 @@ import { targetOf } from './targets.js';
 const DESCRIPTOR = /^\/(dev\/(stdin$|fd\/)|proc\/self\/)/;
 
 export function realFiles(files: readonly string[]): Promise<string[]> {
-  return Promise.all(files.map((file) => realpath(file).catch(() => resolve(file))));
+  const ignore = processDiagnostics.ignore('find the real path of a module');
+  return Promise.all(
+    files.map(async (file) => (await realpath(file).catch(ignore)) ?? resolve(file)),
+  );
 }
 
 export async function admit(command: Command, context: Context, served: Served): Promise<void> {

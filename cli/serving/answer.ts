@@ -2,9 +2,8 @@
 import { Readable, Writable } from 'node:stream';
 import type { Chunk, CommandRequest, Wire } from '../../server/control/wire.js';
 import { messageOf } from '../../core/base/errors.js';
-import type { Io, Served } from '../context.js';
+import type { Io, Run, Served } from '../context.js';
 import { Output } from '../output.js';
-import { run } from '../run.js';
 
 /**
  * Runs it in the client's working directory, which is the whole process's meanwhile. So calls must
@@ -14,6 +13,7 @@ export async function answerCommand(
   { argv, cwd, columns }: CommandRequest,
   wire: Wire,
   served: Served,
+  run: Run,
 ): Promise<void> {
   const io = remoteIo(wire, columns);
   try {

@@ -45,15 +45,16 @@ export async function serveUntilStopped(
     await output.result({ dir: instance.dir, url, link }, `Serving ${instance.dir} at ${link}`);
     await stopped;
   } finally {
-    await Promise.allSettled(ways.map((way) => way.close()));
+    const ignore = instance.store.diagnostics.ignore('stop listening');
+    await Promise.all(ways.map((way) => way.close().catch(ignore)));
     await instance.close();
   }
 }
 
 async function takeCommands(instance: Instance, context: Context): Promise<Listener> {
   const served = { instance, moduleFiles: await realFiles(context.moduleFiles) };
-  return listenToOwner(instance.dir, async (request, wire) => {
-    if (request.kind === 'command') await answerCommand(request, wire, served);
+  return listenToOwner(instance, async (request, wire) => {
+    if (request.kind === 'command') await answerCommand(request, wire, served, context.run);
     else wire.send(await answerPromotion(instance, request));
   });
 }

@@ -1,5 +1,6 @@
 /** Which commands need the writer's lock, and of which instance. */
 import type { Command } from 'commander';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 type Target = (directory: string, args: unknown[]) => string | Promise<string | undefined>;
 
@@ -28,7 +29,8 @@ const TARGETS: Readonly<Record<string, Target | undefined>> = {
   async promote(directory) {
     const { readCloneRecord } = await import('../../instance/clone/clone-record.js');
     // The command itself says what is wrong with a clone.
-    return (await readCloneRecord(directory).catch(() => undefined))?.source;
+    const ignore = processDiagnostics.ignore("find the clone's source");
+    return (await readCloneRecord(directory).catch(ignore))?.source;
   },
 };
 

@@ -40,3 +40,9 @@ export class Diagnostics {
 
 /** For work that belongs to no instance, and for an instance that was given no logger. */
 export const processDiagnostics = new Diagnostics();
+
+/** For a store that may be a user's own, which has none. */
+export function diagnosticsOf(store: object): Diagnostics {
+  const { diagnostics } = store as { diagnostics?: unknown };
+  return diagnostics instanceof Diagnostics ? diagnostics : processDiagnostics;
+}

@@ -2,6 +2,8 @@
 import { lstat, readFile, realpath, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { writeFailure } from '../../files/durable-files.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
+import { hasCode } from '../../core/base/errors.js';
 
 const FILE = 'server.json';
 
@@ -35,8 +37,9 @@ export async function readAddress(dir: string): Promise<Address | undefined> {
     const address = JSON.parse(await readFile(file, 'utf8')) as Address;
     const isSound = address.dir === (await realpath(dir)) && typeof address.token === 'string';
     return isSound && (await isPrivateSocket(address.socket)) ? address : undefined;
-  } catch {
-    return undefined;
+  } catch (error) {
+    if (hasCode(error, 'ENOENT')) return undefined;
+    return processDiagnostics.ignore(`read the server's address in ${dir}`)(error);
   }
 }
 

@@ -6,9 +6,10 @@ import { randomBytes, randomUUID, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import { join } from 'node:path';
-import { debuglog } from 'node:util';
 import { messageOf } from '../../core/base/errors.js';
+import { Mutex } from '../../core/base/mutex.js';
 import { makeTemporary, removeScratch } from '../../files/scratch-directory.js';
+import type { Instance } from '../../instance/instance.js';
 import { removeAddress, writeAddress } from './address.js';
 import { Wire, type Request } from './wire.js';
 
@@ -27,7 +28,7 @@ export interface Listener {
  * it only warns: a socket in the instance would make copying the instance fail.
  */
 export async function listenToOwner(
-  dir: string,
+  { dir, store: { diagnostics } }: Instance,
   handle: (request: Request, wire: Wire) => Promise<void>,
 ): Promise<Listener> {
   let folder: string;
@@ -37,41 +38,39 @@ export async function listenToOwner(
     const message =
       `Commands cannot write to ${dir} beside this server, which has no temporary folder for ` +
       `its socket. Set TMPDIR to one. ${messageOf(error)}`;
-    process.emitWarning(message, { code: 'NO_CONTROL_SOCKET' });
+    diagnostics.warn(message, { code: 'NO_CONTROL_SOCKET' });
     return { close: async () => undefined };
   }
   const socket =
     process.platform === 'win32' ? `\\\\.\\pipe\\${PREFIX}${randomUUID()}` : join(folder, 's');
   const address = { dir, socket, token: randomBytes(32).toString('hex') };
   const clients = new Set<Socket>();
-  let queue: Promise<unknown> = Promise.resolve();
+  const requests = new Mutex();
 
   async function answer(wire: Wire): Promise<void> {
     const first = await wire.receive<{ token: unknown; request: Request }>();
     if (!first || !isToken(first.token, address.token)) return;
-    const turn = queue.then(async () => {
+    await requests.run(async () => {
       // A client that left while it waited has its request dropped.
       wire.send({ ready: true });
       if (await wire.receive()) await handle(first.request, wire);
     });
-    queue = turn.catch(() => undefined);
-    await turn;
   }
 
   const server = createServer((client) => {
     clients.add(client.on('close', () => clients.delete(client)));
     const wire = new Wire(client);
     void answer(wire)
-      .catch((error: unknown) => debuglog('cns')('%O', error))
+      .catch(diagnostics.ignore('answer a request on the socket'))
       .finally(() => wire.close());
   });
 
   async function close(): Promise<void> {
     const cutOff = setTimeout(() => clients.forEach((one) => one.destroy()), DRAIN_MILLISECONDS);
-    await removeAddress(address).catch(() => undefined);
+    await removeAddress(address).catch(diagnostics.ignore("remove the server's address"));
     await new Promise((done) => server.close(done));
     clearTimeout(cutOff);
-    await queue;
+    await requests.idle;
     await removeScratch(folder);
   }
 

@@ -1,6 +1,7 @@
 /** The messages between a server and its owner's other processes: one JSON value a line. */
 import type { Socket } from 'node:net';
 import type { ErrorCode } from '../../core/base/errors.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 import type { PromoteOptions, PromoteResult } from '../../staging/sync/promote.js';
 
 const MAX_LINE_CHARACTERS = 256 * 1024 * 1024;
@@ -68,8 +69,8 @@ export class Wire {
     try {
       const next = await this.lines.next();
       return next.done ? undefined : (JSON.parse(next.value) as T);
-    } catch {
-      return undefined;
+    } catch (error) {
+      return processDiagnostics.ignore('read a message from the socket')(error);
     }
   }
 

@@ -29,12 +29,19 @@ export interface Served {
 
 const REST = '/{path}';
 
+function fail({ instance }: Pick<Served, 'instance'>, c: Call['c'], error: unknown): Response {
+  sendProblem(c.env.outgoing, error, instance.store.diagnostics);
+  return SENT;
+}
+
 function answer(call: Call, result: unknown): Response | Promise<Response> {
   if (result === SENT || result instanceof Response) return result as Response;
   if (result instanceof Promise) {
     // Hono's `onError` hears only of an `Error`, and a hook may throw anything.
-    const fail = (error: unknown): Response => (sendProblem(call.c.env.outgoing, error), SENT);
-    return result.then((value) => answer(call, value), fail);
+    return result.then(
+      (value) => answer(call, value),
+      (error: unknown) => fail(call, call.c, error),
+    );
   }
   return sendJson(call, JSON.stringify(result ?? {}));
 }
@@ -90,8 +97,8 @@ export function createApp(routes: readonly Route[], served: Served): App {
     },
   });
   for (const route of routes) app.on(route.method, patternOf(route), handlerOf(route, served));
-  app.onError((error, c) => (sendProblem(c.env.outgoing, error), SENT));
-  app.notFound((c) => (sendProblem(c.env.outgoing, noRoute(c)), SENT));
+  app.onError((error, c) => fail(served, c, error));
+  app.notFound((c) => fail(served, c, noRoute(c)));
 
   function noRoute({ req: { method, path }, env }: Call['c']): unknown {
     const isApi = path.startsWith('/api/');

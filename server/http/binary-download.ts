@@ -5,6 +5,7 @@ import { contentDisposition, contentType } from '../../blobs/content-headers.js'
 import type { FoundBinary } from './binary-place.js';
 import { byteRange } from './byte-range.js';
 import { HttpError } from './problem.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 /** Even as an attachment: a page that fetches one can give it a `blob:` URL on its own origin. */
 const ACTIVE = /^multipart\/|html|[/+]xml\b|xsl|script/i;
@@ -12,7 +13,8 @@ const ACTIVE = /^multipart\/|html|[/+]xml\b|xsl|script/i;
 export function inertType(stored: string | undefined): string {
   try {
     return contentType(stored !== undefined && ACTIVE.test(stored) ? undefined : stored);
-  } catch {
+  } catch (error) {
+    processDiagnostics.ignore('use a stored media type')(error);
     return contentType();
   }
 }

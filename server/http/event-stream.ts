@@ -2,6 +2,7 @@
 import { once } from 'node:events';
 import type { ServerResponse } from 'node:http';
 import { StoreError } from '../../core/base/errors.js';
+import type { Diagnostics } from '../../core/contracts/diagnostics.js';
 import { paced, type Steps } from '../../core/base/steps.js';
 import type { UnreadCommit } from '../../api/session/observe.js';
 import { readChanges } from './changes.js';
@@ -17,6 +18,7 @@ export interface Feed {
   /** The most changes in one event. */
   readonly limit: number;
   readonly closing: AbortSignal;
+  readonly diagnostics: Diagnostics;
 }
 
 /**
@@ -24,12 +26,12 @@ export interface Feed {
  * it gives a place to resume from, and is no event.
  */
 export async function sendEvents(outgoing: ServerResponse, feed: Feed): Promise<void> {
-  const { limit, closing } = feed;
+  const { limit, closing, diagnostics } = feed;
   const changeSets = feed.changeSets[Symbol.asyncIterator]();
   const ended = new AbortController();
   const end = (): void => {
     ended.abort();
-    changeSets.return?.().catch(() => undefined);
+    changeSets.return?.().catch(diagnostics.ignore('stop reading commits'));
   };
   closing.addEventListener('abort', end);
   outgoing.once('close', end);
@@ -52,7 +54,10 @@ export async function sendEvents(outgoing: ServerResponse, feed: Feed): Promise<
       if (text && !outgoing.write(text)) await once(outgoing, 'drain', { signal: ended.signal });
     }
   } catch (error) {
-    if (!ended.signal.aborted) outgoing.write(failureText(error));
+    if (!ended.signal.aborted) {
+      diagnostics.ignore('send the next commit as an event')(error);
+      outgoing.write(failureText(error));
+    }
   } finally {
     clearInterval(heartbeat);
     closing.removeEventListener('abort', end);

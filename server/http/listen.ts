@@ -15,13 +15,37 @@ import { warnOfIdleRules } from '../../api/session/idle-rules.js';
 import { createApp } from './app.js';
 import { randomToken, Tokens } from './auth.js';
 import { SiteGuard } from './guards.js';
-import { resolveLimits } from './limits.js';
+import { resolveLimits, type ServerLimits } from './limits.js';
 import { withOpenApi } from './openapi.js';
 import { sendProblem } from './problem.js';
 import { ROUTES } from './routes/index.js';
-import type { ServeOptions, Server } from './server.js';
 
 const TIMEOUTS = { headersTimeout: 30_000, requestTimeout: 3_600_000, keepAliveTimeout: 30_000 };
+
+export interface ServeOptions {
+  /** The default is 4502. With 0, the system chooses. */
+  readonly port?: number;
+  /** The default is 127.0.0.1. */
+  readonly host?: string;
+  /** An admin's token, beside those of the configuration. The default is `CNS_TOKEN`. */
+  readonly token?: string;
+  readonly limits?: Partial<ServerLimits>;
+  /** @internal Served besides the standard ones. */
+  readonly routes?: readonly import('./route.js').Route[];
+}
+
+export interface Server {
+  /** Without a trailing slash. */
+  readonly url: string;
+  /** The admin's token, given or made. Undefined if the configuration's are the only ones. */
+  readonly token: string | undefined;
+  /** Whether `token` was made at start, so that nobody knows it yet. */
+  readonly tokenIsNew: boolean;
+  /** Reads the configuration's tokens again. After a failure, the old ones stay. */
+  reloadTokens(): Promise<void>;
+  /** Ends event streams, and waits for other requests. The instance stays open. Safe to call twice. */
+  close(): Promise<void>;
+}
 
 export async function listen(
   instance: Instance,
@@ -34,6 +58,7 @@ export async function listen(
   }
   const limits = resolveLimits(options.limits);
   const config = await loadServerConfig(instance.dir);
+  const { diagnostics } = instance.store;
   const tokens = new Tokens();
   const configure = (configured: readonly TokenConfig[]): void => {
     tokens.configure(configured);
@@ -57,7 +82,7 @@ export async function listen(
       }
       void respond(incoming, outgoing);
     } catch (error) {
-      sendProblem(outgoing, error);
+      sendProblem(outgoing, error, diagnostics);
     }
   });
   server.maxConnections = limits.connections;
@@ -67,7 +92,7 @@ export async function listen(
     const message = `Cannot listen on ${host}:${port}: ${messageOf(cause)}. Choose another port or host.`;
     throw new StoreError('IO_ERROR', message, { cause });
   }
-  server.on('error', (error) => process.emitWarning(error));
+  server.on('error', (error) => diagnostics.warn(error.message, { code: 'IO_ERROR', error }));
 
   return {
     url: urlOf(server.address() as AddressInfo),

@@ -1,6 +1,7 @@
 /** Errors as `application/problem+json` (RFC 9457). */
 import { STATUS_CODES, type ServerResponse } from 'node:http';
 import { isRefusal } from '../../core/contracts/commit-hook.js';
+import type { Diagnostics } from '../../core/contracts/diagnostics.js';
 import {
   messageOf,
   StoreError,
@@ -60,25 +61,31 @@ const STATUS: Record<ErrorCode, number> = {
   WRITE_FAILED: 507,
 };
 
-function toStoreError(cause: unknown): StoreError {
+function toStoreError(cause: unknown, diagnostics: Diagnostics): StoreError {
   if (cause instanceof StoreError && Object.hasOwn(STATUS, cause.code)) return cause;
   // A code that is not ours is a hook's.
   if (cause instanceof StoreError || isRefusal(cause)) {
     const { message } = Object(cause) as { message?: unknown };
     return new StoreError('COMMIT_REFUSED', typeof message === 'string' ? message : String(cause));
   }
-  process.emitWarning(`A request failed: ${JSON.stringify(messageOf(cause))}`, {
+  diagnostics.warn(`A request failed: ${JSON.stringify(messageOf(cause))}`, {
     code: 'INTERNAL_ERROR',
+    error: cause,
   });
   return new StoreError('INTERNAL_ERROR', "The request failed. See the server's standard error.");
 }
 
-export function sendProblem(outgoing: ServerResponse, thrown: unknown): void {
+export function sendProblem(
+  outgoing: ServerResponse,
+  thrown: unknown,
+  diagnostics: Diagnostics,
+): void {
   if (outgoing.headersSent || outgoing.req.socket?.destroyed !== false) {
+    diagnostics.ignore('finish an answer')(thrown);
     outgoing.destroy();
     return;
   }
-  const error = toStoreError(thrown);
+  const error = toStoreError(thrown, diagnostics);
   const { code, message: detail, path, paths, mount } = error;
   const status = error instanceof HttpError ? error.status : STATUS[code];
   const title = STATUS_CODES[status];

@@ -21,7 +21,7 @@ describe('where TMPDIR cannot be written', () => {
   it("reaches a server's socket, which does not keep its instance from being copied", async () => {
     await initInstance(at('site'));
     const instance = await openInstance(at('site'));
-    const listener = await listenToOwner(at('site'), async (request, wire) => wire.send(request));
+    const listener = await listenToOwner(instance, async (request, wire) => wire.send(request));
     try {
       const wire = await askServer(at('site'), { hello: 1 } as any);
       expect(await wire!.receive()).to.deep.equal({ hello: 1 });

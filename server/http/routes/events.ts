@@ -43,7 +43,7 @@ export const eventRoutes = [
     }),
     response: 'text/event-stream',
     async handle({ instance: { store }, caller, query, limits, closing, c }) {
-      const { log } = store;
+      const { log, diagnostics } = store;
       const since = log.idOf(c.req.header('last-event-id') || query.since);
       if (since !== log.head.id) {
         await log.whenStored();
@@ -76,7 +76,7 @@ export const eventRoutes = [
       const limit = Math.min(query.limit ?? 1000, limits.resultItems);
       streams.set(limits, openStreams(limits) + 1);
       try {
-        await sendEvents(c.env.outgoing, { changeSets, since, limit, closing });
+        await sendEvents(c.env.outgoing, { changeSets, since, limit, closing, diagnostics });
       } finally {
         streams.set(limits, openStreams(limits) - 1);
       }
