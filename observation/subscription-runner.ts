@@ -1,5 +1,5 @@
 /** Feeds one durable subscription's handler from its cursor on, until it is closed. */
-import { setTimeout as sleep } from 'node:timers/promises';
+import { clock, sleep, type Timer } from '../core/base/clock.js';
 import { hasCode, messageOf, quote, StoreError } from '../core/base/errors.js';
 import type { CursorLease } from '../core/engine/cursors.js';
 import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
@@ -73,9 +73,12 @@ export class SubscriptionRunner implements Subscription {
     const { isInside } = this.calls;
     const patience = isInside ? 0 : this.settings.closeTimeout;
     this.stop();
-    let timer: NodeJS.Timeout | undefined;
-    await Promise.race([this.finished, new Promise((end) => (timer = setTimeout(end, patience)))]);
-    clearTimeout(timer);
+    let timer: Timer | undefined;
+    await Promise.race([
+      this.finished,
+      new Promise<void>((end) => (timer = clock.after(patience, end))),
+    ]);
+    timer?.cancel();
     if (!isInside) this.abandonWaiters();
   }
 
@@ -91,7 +94,7 @@ export class SubscriptionRunner implements Subscription {
   private stop(): void {
     this.stopping.abort();
     // Ends a read that waits for a commit.
-    this.reader?.return?.().catch(() => undefined);
+    this.reader?.return?.().catch(this.store.diagnostics.ignore('stop reading commits'));
   }
 
   /** Never rejects. The name stays taken until the last call has settled. */
@@ -153,7 +156,7 @@ export class SubscriptionRunner implements Subscription {
     const { retryDelay, maxRetryDelay } = this.settings;
     const retryIn = Math.min(retryDelay * 2 ** this.failures, maxRetryDelay);
     this.report(error, retryIn);
-    await sleep(retryIn, undefined, { signal: this.stopping.signal }).catch(() => undefined);
+    await sleep(retryIn, this.stopping.signal);
   }
 
   /** For a cursor that can never be saved again. */
@@ -171,10 +174,13 @@ export class SubscriptionRunner implements Subscription {
     this.error = error;
     const warn = (cause: unknown): void => {
       const next = retryIn === undefined ? 'has stopped' : `tries again in ${retryIn} ms`;
-      process.emitWarning(`Subscription ${quote(name)} failed, and ${next}: ${messageOf(cause)}`, {
-        code: 'SUBSCRIPTION_FAILED',
-        detail: cause instanceof Error ? cause.stack : undefined,
-      });
+      this.store.diagnostics.warn(
+        `Subscription ${quote(name)} failed, and ${next}: ${messageOf(cause)}`,
+        {
+          code: 'SUBSCRIPTION_FAILED',
+          error: cause,
+        },
+      );
     };
     (async () => (onError ? onError(error, { name, attempt, retryIn }) : warn(error)))()
       .catch(warn)
