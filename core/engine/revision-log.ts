@@ -38,6 +38,17 @@ export class RevisionLog {
     return id === head.id ? head.sequence : journal.locate(id, head);
   }
 
+  /** The sequences whose trees can be read: all from `first` on, and the earlier ones in `kept`. */
+  get retained(): { first: number; kept: readonly number[] } {
+    const { first, kept = [] } = this.engine.journal.meta;
+    return { first, kept };
+  }
+
+  /** One of those that are `retained`, expired or not. */
+  revisionAt(sequence: number): Promise<Revision> {
+    return this.engine.journal.revisionAt(sequence);
+  }
+
   /** Whether that commit is stored, expired or not. */
   holds(id: string): boolean {
     return this.engine.journal.holds(id);

@@ -1,5 +1,6 @@
 /** Recognises the values that a mask wrote, wherever in the clone they have been put since. */
-import type { Engine } from '../../core/engine/engine.js';
+import { hasCode } from '../../core/base/errors.js';
+import type { RevisionLog } from '../../core/engine/revision-log.js';
 import { sequenceIn } from '../../core/journal/revision.js';
 import type { Binary } from '../../core/tree/blob.js';
 import { CHILD_ORDER } from '../../core/tree/child-order.js';
@@ -91,22 +92,21 @@ export function* keysOnlyIn(tree: Node, other: Node, view: Projection): Iterable
  * not list them all, the clone's history tells what each refresh took away.
  */
 export async function formerKeys(
-  clone: Engine,
+  clone: RevisionLog,
   { standIns = [], listsAllStandIns }: SyncPoint,
   shown: Node,
   projection: Projection,
 ): Promise<string[]> {
   if (listsAllStandIns || !projection.hasRules) return [...standIns];
-  const { journal } = clone;
   await clone.whenStored();
-  const sequences = [journal.meta.first, ...(journal.meta.kept ?? [])];
-  for (const { revision, info } of journal.entries(clone.head)) {
+  const sequences = [clone.retained.first, ...clone.retained.kept];
+  for await (const { revision, info } of clone.entries()) {
     if (info.info.refreshed !== undefined) sequences.push(sequenceIn(revision));
   }
   const keys = new Set(standIns);
   let later = shown;
   for (const sequence of sequences.sort((a, b) => b - a)) {
-    const { root } = await journal.revisionAt(sequence);
+    const { root } = await clone.revisionAt(sequence);
     for (const key of keysOnlyIn(root, later, projection)) keys.add(key);
     later = root;
   }
@@ -135,7 +135,8 @@ function holdsReplacement(property: Property, rule: MaskRule): boolean {
   try {
     const [replacement] = toStrings(maskProperty(property, rule, undefined, '/')!);
     return toStrings(property).includes(replacement);
-  } catch {
+  } catch (error) {
+    if (!hasCode(error, 'INVALID_CONFIG')) throw error;
     // The replacement does not convert to this type, so the mask cannot have written it.
     return false;
   }

@@ -1,11 +1,12 @@
 /** Rebuilds a clone's merge base from its sync point, and works out the next sync point. */
+import { parseLayout } from '../../composite/layout.js';
 import type { Instance } from '../../instance/instance.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
-import type { Revision } from '../../core/journal/revision.js';
+import { sequenceIn, type Revision } from '../../core/journal/revision.js';
 import { applyDelta, deepDelta } from '../../core/tree/delta.js';
 import type { NodeBuilder } from '../../core/contracts/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
-import { baseName, nodeAt, parentPath } from '../../core/paths/path.js';
+import { baseName, isWithin, nodeAt, parentPath } from '../../core/paths/path.js';
 import type { CloneRecord } from '../../instance/clone/clone-record.js';
 import {
   findCommit,
@@ -87,6 +88,43 @@ export async function recover(sides: Sides, { intent, ...point }: SyncPoint): Pr
   return revision === undefined ? point : advance(sides, point, intent, revision);
 }
 
+/**
+ * `point` without the promotions that the source lacks, as after its recovery from a backup. If they
+ * still counted as agreed, a refresh would take their absence for the source's own change, and undo
+ * them in the clone, which has the only copy.
+ */
+export async function withoutLost(sides: Sides, point: SyncPoint): Promise<SyncPoint> {
+  const { promotions = [] } = point;
+  if (promotions.length === 0) return point;
+  await sides.source.store.log.catchUp();
+  let count = promotions.length;
+  // History is a chain, so a source that has one promotion has all before it.
+  while (count > 0 && (await isLost(sides, point, promotions[count - 1]))) count--;
+  return { ...point, promotions: promotions.slice(0, count) };
+}
+
+async function isLost(sides: Sides, point: SyncPoint, promotion: Promotion): Promise<boolean> {
+  const { log } = sides.source.store;
+  if (promotion.source !== undefined) return !log.holds(promotion.source);
+  // An older file names no revision, so the commit is sought, unless it may have been collected.
+  const start = sequenceIn(point.source);
+  if (log.retained.first > start + 1) return false;
+  for await (const { revision, info } of log.entries()) {
+    if (sequenceIn(revision) <= start) break;
+    if (Object(info.info.promoted).revision === promotion.own) return false;
+  }
+  return !(await isBeneathMounts(sides, promotion));
+}
+
+/** A refresh notes what mounts kept out in the form of a promotion, which no commit carried. */
+async function isBeneathMounts({ clone }: Sides, { own, paths }: Promotion): Promise<boolean> {
+  const { log } = clone.store;
+  if (!log.holds(own)) return false;
+  const { mounts, fragments } = parseLayout((await log.revision(own)).mounts);
+  const tops = [...mounts.flatMap((mount) => mount.paths), ...fragments];
+  return paths.every((path) => tops.some((top) => isWithin(path, top)));
+}
+
 /** The sync point once `intent` has been committed as `committed`. */
 export async function advance(
   sides: Sides,
@@ -116,7 +154,7 @@ export async function advance(
   const listed = base ? point : { ...point, listsAllStandIns: false };
   const shown = base?.shown ?? theirs;
   const standIns = new Set([
-    ...(await formerKeys(clone.store.engine, listed, shown, projection)),
+    ...(await formerKeys(clone.store.log, listed, shown, projection)),
     ...keysOnlyIn(shown, theirs, projection),
   ]);
   return { ...next, differing, standIns: [...standIns], listsAllStandIns: true };
@@ -144,7 +182,7 @@ export async function requireRevision(
   revision: string,
 ): Promise<Revision> {
   try {
-    return await store.engine.revision(revision);
+    return await store.log.revision(revision);
   } catch (cause) {
     if (!hasCode(cause, 'REVISION_EXPIRED', 'REVISION_NOT_FOUND')) throw cause;
     throw new StoreError(

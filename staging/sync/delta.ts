@@ -1,4 +1,5 @@
 /** Differences and three-way merges between the trees of two stores, at the cost of what changed. */
+import { StoreError } from '../../core/base/errors.js';
 import type { TreeChange } from '../../core/commit/changes.js';
 import type { ConflictType } from '../../core/commit/conflicts.js';
 import { rebaseDelta, type Resolver } from '../../core/commit/rebase.js';
@@ -67,6 +68,20 @@ const MIRRORED: Partial<Record<ConflictType, ConflictType>> = {
   changeDeletedProperty: 'deleteChangedProperty',
   deleteChangedProperty: 'changeDeletedProperty',
 };
+
+export function conflictError(conflicts: readonly StagingConflict[], remedy: string): StoreError {
+  const paths = conflicts.map(({ type, path, name }) =>
+    name === undefined || type === 'mount' ? path : joinPath(path, name),
+  );
+  const lines = conflicts.slice(0, 50).map(({ type }, i) => `${paths[i]} (${type})`);
+  if (conflicts.length > 50) lines.push(`${conflicts.length - 50} more, which "cns status" lists`);
+  return new StoreError(
+    'CONFLICT',
+    `The clone and its source changed the same items. Nothing was saved. ${remedy}\n` +
+      lines.join('\n'),
+    { paths },
+  );
+}
 
 /** A change to a store's own tree, as a change to `composed`, which is that tree with its mounts. */
 export function throughMounts(

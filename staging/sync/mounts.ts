@@ -46,8 +46,8 @@ export function mergeMounts(
   head: Revision,
   winner?: 'clone' | 'source',
 ): { edits: MountEdits; conflicts: StagingConflict[] } {
-  const [before, ours, theirs] = [base, clone.store.engine.head, head].map(mountsOf);
-  for (const mounts of base === clone.store.engine.head ? [theirs] : [before, theirs]) {
+  const [before, ours, theirs] = [base, clone.store.log.head, head].map(mountsOf);
+  for (const mounts of base === clone.store.log.head ? [theirs] : [before, theirs]) {
     for (const { name, paths } of mounts.values()) {
       const isHidden = paths.every((path) => projection.at(path).isHidden);
       if (isHidden && !projection.isIdentity && !ours.has(name)) mounts.delete(name);

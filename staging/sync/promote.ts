@@ -16,12 +16,12 @@ import { SYNC_ID } from '../../instance/clone/sync-point.js';
 import { maskedRefusal, screenRefusal } from '../mask/refusal.js';
 import { projectionOf } from '../mask/key.js';
 import { baseOf, type Base } from './base.js';
-import { listChanges, mergeInto, throughMounts } from './delta.js';
+import { conflictError, listChanges, mergeInto, throughMounts } from './delta.js';
 import type { Item, StagedChange } from './delta.js';
 import { itemKey, selectChanges, type Withholds } from './select.js';
 import { findClone } from './sides.js';
 import { formerKeys, keysOnlyIn, PseudonymFinder } from '../mask/pseudonym-finder.js';
-import { conflictError, withSync, type Sync } from './sync.js';
+import { Sync } from './sync.js';
 
 export interface PromoteOptions extends ModuleOptions {
   /** The clone's source, if this process has it open. It is left open. */
@@ -77,7 +77,7 @@ export async function promoteChanges(
   const tops = [...new Set(paths.map(normalizePath))];
   const writes = dryRun ? undefined : 'source';
   try {
-    return await withSync(clone, { writes, source, modules }, (sync) =>
+    return await Sync.run(clone, { writes, source, modules }, (sync) =>
       promote(sync, tops, options),
     );
   } catch (error) {
@@ -96,7 +96,7 @@ async function promote(
   if (sync.source.sealed) throw new StoreError('READ_ONLY', sealedReason(sync.source.dir));
   const base = await baseOf(sync, sync.point);
   const { store } = sync.source;
-  const [own, head, root] = [sync.clone.store.engine.head, store.engine.head, store.getRoot()];
+  const [own, head, root] = [sync.clone.store.log.head, store.log.head, store.getRoot()];
   const { projection } = sync;
   for (const path of paths) {
     const theirs = projection.at(path).hides(nodeAt<Node>(head.root, path)) ? [] : [head.root];
@@ -131,13 +131,11 @@ async function promote(
   if (dryRun || isEmpty(outgoing)) return { committed: false, revision: head.id, ...result };
 
   const promotion = { own: own.id, paths, withheld: withheld.map(itemKey) };
-  const revision = await sync.commit(async (declare) => {
-    const id = randomUUID();
-    await declare({ kind: 'promote', id, after: head.id, promotion });
-    const info = { promoted: { clone: sync.clone.dir, revision: own.id, paths }, [SYNC_ID]: id };
-    return (await store.merge(builder, undefined, { message, userId, info }).catch(refuse))
-      .revision;
-  });
+  const id = randomUUID();
+  const info = { promoted: { clone: sync.clone.dir, revision: own.id, paths }, [SYNC_ID]: id };
+  await sync.declare({ kind: 'promote', id, after: head.id, promotion });
+  const commit = store.merge(builder, undefined, { message, userId, info }).catch(refuse);
+  const revision = await sync.settle(commit);
   return { committed: !isEmpty(delta) && revision !== head.id, revision, ...result };
 }
 
@@ -146,7 +144,7 @@ async function pseudonymsOf(sync: Sync, base: Base, head: Revision): Promise<Pse
   const { record, point, projection, clone } = sync;
   const wasRefreshed = point.differing !== undefined;
   const former = wasRefreshed
-    ? await formerKeys(clone.store.engine, point, base.shown, projection)
+    ? await formerKeys(clone.store.log, point, base.shown, projection)
     : [];
   return new PseudonymFinder(record.mask ?? [], function* () {
     yield* former;

@@ -11,10 +11,10 @@ import { toNode, type Node } from '../../core/tree/node.js';
 import { isWithin } from '../../core/paths/path.js';
 import { SYNC_ID } from '../../instance/clone/sync-point.js';
 import { baseIfKept, baseOf } from './base.js';
-import { listChanges, mergeInto, throughMounts } from './delta.js';
+import { conflictError, listChanges, mergeInto, throughMounts } from './delta.js';
 import type { StagedChange, StagingConflict } from './delta.js';
 import { configEdit, mergeMounts } from './mounts.js';
-import { conflictError, withSync, type Sync } from './sync.js';
+import { Sync } from './sync.js';
 
 export interface RefreshOptions extends ModuleOptions {
   /** Gives up the clone's changes, mounts included. Its history keeps them. */
@@ -52,17 +52,17 @@ export async function refreshClone(
   });
   const { discard, resolve, modules } = options;
   if (resolve && discard) throw invalidOption('resolve', 'it without discard');
-  return withSync(clone, { writes: 'clone', modules }, (sync) => refresh(sync, options));
+  return Sync.run(clone, { writes: 'clone', modules }, (sync) => refresh(sync, options));
 }
 
 async function refresh(sync: Sync, { discard, resolve }: RefreshOptions): Promise<RefreshResult> {
   const { store } = sync.clone;
-  const { head } = sync.source.store.engine;
+  const { head } = sync.source.store.log;
   const base = await (discard ? baseIfKept : baseOf)(sync, sync.point);
   const theirs = base?.view(head) ?? sync.projection.tree(head.root);
   const incoming = discard ? undefined : deepDelta(base!.tree, theirs);
   const winner = resolve === 'ours' ? 'clone' : 'source';
-  const mounts = mergeMounts(sync, discard ? store.engine.head : base!.revision, head, winner);
+  const mounts = mergeMounts(sync, discard ? store.log.head : base!.revision, head, winner);
   const plan = (ours: Node): ReturnType<typeof mergeInto> => {
     if (!incoming) return { delta: deepDelta(ours, theirs), conflicts: [] };
     const merged = mergeInto(ours, incoming, 'source', winner, base!.tree);
@@ -71,7 +71,7 @@ async function refresh(sync: Sync, { discard, resolve }: RefreshOptions): Promis
     throw conflictError(conflicts, "Keep the clone's with --ours, or the source's with --theirs.");
   };
 
-  let planned = plan(store.engine.head.root);
+  let planned = plan(store.log.head.root);
   const edit = mounts.edits.size > 0 ? await configEdit(sync, head, mounts.edits) : undefined;
   if (base) await keepDroppedBinaries(sync, base.revision.root, head.root);
 
@@ -81,22 +81,23 @@ async function refresh(sync: Sync, { discard, resolve }: RefreshOptions): Promis
     info: { refreshed: head.id, [SYNC_ID]: id },
   };
   let covered: string[] = [];
-  const revision = await sync.commit(async (declare) => {
-    // The clone may have taken commits meanwhile, so the plan is made again on the builder's head.
-    const write: ContentChange['write'] = async (builder, lastAppended, table) => {
-      planned = plan(lastAppended.root);
-      covered = [];
-      const isCovered = (path: string): boolean =>
-        table.getMount(path).readOnly && covered.push(path) > 0;
-      writeDelta(builder, throughMounts(toNode(builder.getBaseState()), planned.delta, isCovered));
-      await declare({ kind: 'refresh', id, after: lastAppended.id, source: head.id, covered });
-      return applyDelta(lastAppended.stored, planned.delta);
-    };
-    if (edit) return (await sync.clone.editMountsWith(edit, id, { write, options })).revision;
+  // The clone may have taken commits meanwhile, so the plan is made again on the builder's head.
+  const write: ContentChange['write'] = async (builder, lastAppended, table) => {
+    planned = plan(lastAppended.root);
+    covered = [];
+    const isCovered = (path: string): boolean =>
+      table.getMount(path).readOnly && covered.push(path) > 0;
+    writeDelta(builder, throughMounts(toNode(builder.getBaseState()), planned.delta, isCovered));
+    await sync.declare({ kind: 'refresh', id, after: lastAppended.id, source: head.id, covered });
+    return applyDelta(lastAppended.stored, planned.delta);
+  };
+  const merge = async (): Promise<{ revision: string }> => {
     const builder = store.getRoot().builder();
-    await write(builder, store.engine.head, store);
-    return (await store.merge(builder, undefined, options)).revision;
-  });
+    await write(builder, store.log.head, store);
+    return store.merge(builder, undefined, options);
+  };
+  const commit = edit ? sync.clone.editMountsWith(edit, id, { write, options }) : merge();
+  const revision = await sync.settle(commit);
   const { delta, conflicts } = planned;
   const changes = listChanges(delta).filter(
     ({ path }) => !covered.some((top) => isWithin(path, top)),

@@ -1,21 +1,8 @@
 /** Finds a clone and its source, and opens whichever of them is not open already. */
-import {
-  openForCommand,
-  visitInstance,
-  type Instance,
-  type ModuleOptions,
-} from '../../instance/instance.js';
+import { visitInstance, type Instance, type ModuleOptions } from '../../instance/instance.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
 import { readCloneRecord, type CloneRecord } from '../../instance/clone/clone-record.js';
 import { loadConfig, type InstanceConfig } from '../../mounts/config/config.js';
-import { projectionOf } from '../mask/key.js';
-import type { Sides } from './base.js';
-
-export interface SyncOptions extends ModuleOptions {
-  /** Without it nothing is written, not even a pin. */
-  readonly writes?: 'clone' | 'source';
-  readonly source?: Instance;
-}
 
 export async function findClone(clone: string | Instance): Promise<[string, CloneRecord]> {
   const given = typeof clone === 'string' ? clone : clone?.dir;
@@ -50,47 +37,18 @@ export async function findSource(
   throw new StoreError('INVALID_ARGUMENT', message);
 }
 
-export async function withSides<T>(
-  given: string | Instance,
-  record: CloneRecord,
-  { writes, modules, source: givenSource }: SyncOptions,
-  work: (sides: Sides) => Promise<T>,
-): Promise<T> {
-  const projection = await projectionOf(record);
-  return withInstance(
-    given,
-    writes === 'clone',
-    modules,
-    (clone) =>
-      withInstance(givenSource ?? record.source, writes === 'source', modules, (source) =>
-        work({ record, projection, clone, source }),
-      ),
-    writes === 'clone' ? openForCommand : visitInstance,
-  );
-}
-
-/** Closes only what it opened. An instance that is open read-only may be behind, so it is not used. */
-export async function withInstance<T>(
+/** An instance that is open read-only may be behind, so it is opened again. */
+export async function openSide(
   given: string | Instance,
   writes: boolean,
   modules: ModuleOptions['modules'],
-  work: (instance: Instance) => Promise<T>,
   open = visitInstance,
-): Promise<T> {
+): Promise<{ instance: Instance; close: () => Promise<void> }> {
   if (typeof given !== 'string') {
-    if (writes) given.store.engine.checkWritable();
-    if (!given.store.engine.readOnly) return work(given);
+    if (writes) given.store.checkWritable();
+    if (!given.store.readOnly) return { instance: given, close: () => Promise.resolve() };
   }
   const dir = typeof given === 'string' ? given : given.dir;
   const instance = await open(dir, { readOnly: !writes, modules });
-  let result: T;
-  try {
-    if (writes) instance.store.engine.checkWritable();
-    result = await work(instance);
-  } catch (error) {
-    await instance.close().catch(() => undefined);
-    throw error;
-  }
-  await instance.close();
-  return result;
+  return { instance, close: () => instance.close() };
 }

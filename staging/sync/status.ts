@@ -7,8 +7,8 @@ import { baseOf, requireRevision } from './base.js';
 import { listChanges, mergeInto } from './delta.js';
 import type { StagedChange, StagingConflict } from './delta.js';
 import { changedMounts, mergeMounts } from './mounts.js';
-import { findClone, withInstance } from './sides.js';
-import { withSync } from './sync.js';
+import { findClone, openSide } from './sides.js';
+import { Sync } from './sync.js';
 
 export interface SideStatus {
   readonly revision: string;
@@ -40,22 +40,23 @@ export async function cloneStatus(
   checkOptions('cloneStatus', options, { modules: is.checkedLater });
   const [, { source, fork, detached, synced }] = await findClone(clone);
   if (detached) {
-    return withInstance(clone, false, options.modules, async (instance) => {
-      const [start, { head }] = [
-        await requireRevision(instance, synced.own),
-        instance.store.engine,
-      ];
+    const { instance, close } = await openSide(clone, false, options.modules);
+    try {
+      const start = await requireRevision(instance, synced.own);
+      const { head } = instance.store.log;
       const changes = listChanges(deepDelta(start.root, head.root));
       const ours = { revision: head.id, changes, mounts: changedMounts(start, head) };
       return { source, fork, refreshed: synced.source, ours, conflicts: [] };
-    });
+    } finally {
+      await close();
+    }
   }
-  return withSync(clone, options, async (sync) => {
+  return Sync.run(clone, options, async (sync) => {
     const base = await baseOf(sync, sync.point);
     const start = sync.projection.isIdentity
       ? base.revision
       : await requireRevision(sync.clone, sync.point.own);
-    const [own, head] = [sync.clone.store.engine.head, sync.source.store.engine.head];
+    const [own, head] = [sync.clone.store.log.head, sync.source.store.log.head];
     const incoming = deepDelta(base.tree, base.view(head));
     const mounts = mergeMounts(sync, base.revision, head, 'source');
     // What lies beneath a mount that stays would wait, so a refresh does not bring it.

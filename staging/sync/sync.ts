@@ -1,142 +1,197 @@
 /**
- * Opens a clone with its source, and moves their sync point together with a commit: the intent is
- * written first, and the commit names it. Both sides keep everything until that is settled.
+ * A clone and its source, open together. Their sync point, in `clone.json`, has to move with a
+ * commit to one of two stores, whatever is killed when. So a run that writes goes through states:
+ *
+ * 1. Busy, after `open`: the clone is locked, and both sides keep every revision.
+ * 2. Intent written, after `declare`: the file says which commit may follow.
+ * 3. Committed, by the caller. The commit names the intent.
+ * 4. Settled, after `settle`: the sync point has moved, and the intent is gone.
+ * 5. Idle, after `close`: the sides keep only what the sync point needs.
+ *
+ * A run that stops in 2 or 3 stays busy. The next one looks for the commit, and settles for it.
  */
-import type { Instance } from '../../instance/instance.js';
-import { accessThrough } from '../../instance/clone/clone-pin.js';
-import { isSealedInstance } from '../../instance/own-store.js';
-import { settleConfig } from '../../instance/mounts/pending-config.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
-import type { Engine } from '../../core/engine/engine.js';
-import { joinPath } from '../../core/paths/path.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
+import { accessThrough } from '../../instance/clone/clone-pin.js';
 import { expiredReason, writeCloneRecord } from '../../instance/clone/clone-record.js';
-import { whileLocked } from '../../storage/level/lock.js';
-import { writePin } from '../../instance/pins/pins.js';
+import type { CloneRecord } from '../../instance/clone/clone-record.js';
+import type { Projection } from '../../instance/clone/projection.js';
 import { agreedRevisions, syncPointOf } from '../../instance/clone/sync-point.js';
 import type { Intent, SyncPoint } from '../../instance/clone/sync-point.js';
-import { advance, recover, type Sides } from './base.js';
-import type { StagingConflict } from './delta.js';
-import { withoutLost } from './lost.js';
-import { findClone, findSource, withSides, type SyncOptions } from './sides.js';
+import { openForCommand, type Instance, type ModuleOptions } from '../../instance/instance.js';
+import { settleConfig } from '../../instance/mounts/pending-config.js';
+import { isSealedInstance } from '../../instance/own-store.js';
+import { writePin } from '../../instance/pins/pins.js';
+import type { InstanceConfig } from '../../mounts/config/config.js';
+import { fromLevel } from '../../storage/level/errors.js';
+import { claim, holdLock } from '../../storage/level/lock.js';
+import { projectionOf } from '../mask/key.js';
+import { advance, recover, withoutLost, type Sides } from './base.js';
+import { findClone, findSource, openSide } from './sides.js';
 
-export interface Sync extends Sides {
-  readonly point: SyncPoint;
-  /**
-   * Runs `write`, and moves the sync point. `write` declares its intent, makes one commit that
-   * names it on the side that is written, and resolves to the revision.
-   */
-  commit(write: (declare: (intent: Intent) => Promise<void>) => Promise<string>): Promise<string>;
+export interface SyncOptions extends ModuleOptions {
+  /** Without it nothing is written, not even a pin. */
+  readonly writes?: 'clone' | 'source';
+  readonly source?: Instance;
 }
 
-export async function withSync<T>(
-  clone: string | Instance,
-  options: SyncOptions,
-  work: (sync: Sync) => Promise<T>,
-): Promise<T> {
-  const [dir, found] = await findClone(clone);
-  const config = await findSource(dir, found, options.source);
-  if (!options.writes) {
-    return withSides(clone, found, options, async (sides) => {
-      const point = await withoutLost(sides, await recover(sides, syncPointOf(found)));
-      const refuse = (): Promise<never> =>
-        Promise.reject(new StoreError('READ_ONLY', 'Neither side was opened for writing.'));
-      return work({ ...sides, point, commit: refuse });
-    });
-  }
-  const expired = expiredReason(dir, found);
-  if (expired) throw new StoreError('READ_ONLY', expired);
+export class Sync implements Sides {
+  record!: CloneRecord;
+  point!: SyncPoint;
+  projection!: Projection;
+  clone!: Instance;
+  source!: Instance;
+  /** What `close` has to do, last first. */
+  private readonly closers: (() => unknown)[] = [];
 
-  return withCloneLock(dir, async () => {
-    const [, record] = await findClone(clone);
-    const sealed = await isSealedInstance(config);
-    const { source, modules } = options;
-    const access = source?.store.engine.readOnly === false ? accessThrough(source) : { modules };
-    const pin = async (revisions: readonly string[] | 'all'): Promise<void> => {
-      const { expires } = record;
-      if (sealed) return;
-      await writePin(config.dir, { holder: dir, kind: 'clone', revisions, expires }, access);
-    };
-    let point = syncPointOf(record);
-    const save = async (next: SyncPoint, busy?: true): Promise<void> => {
-      const synced = { ...next, busy };
-      await writeCloneRecord(dir, { ...record, synced });
-      point = next;
-    };
+  private constructor(
+    private readonly dir: string,
+    private readonly sourceConfig: InstanceConfig,
+    private readonly options: SyncOptions,
+  ) {}
 
+  /** Opens, runs `work`, and closes. */
+  static async run<T>(
+    clone: string | Instance,
+    options: SyncOptions,
+    work: (sync: Sync) => Promise<T>,
+  ): Promise<T> {
+    const [dir, record] = await findClone(clone);
+    const sync = new Sync(dir, await findSource(dir, record, options.source), options);
+    let result: T;
     try {
-      await pin('all');
-      await save(point, true);
-      return await withSides(clone, record, options, async (sides) => {
-        const { engine } = sides[options.writes!].store;
-        const settle = async (): Promise<void> => {
-          // The intent is all that leads to a configuration that is waiting, so that goes first.
-          await settleConfig(dir, sides.clone.store.engine, true);
-          await save(await recover(sides, point), true);
-        };
-        if (point.intent) await settle();
-        point = await withoutLost(sides, point);
-        const commit: Sync['commit'] = async (write) => {
-          const before = point;
-          const revision = await write((intent) => save({ ...before, intent }, true)).catch(
-            async (error: unknown) => {
-              // After a failed write, only the next open tells whether the commit was made.
-              if (point.intent && isWritable(engine)) await settle().catch(() => undefined);
-              throw error;
-            },
-          );
-          await save(await advance(sides, before, point.intent!, revision), true);
-          return revision;
-        };
-        return work({ ...sides, point, commit });
-      });
-    } finally {
-      // A failure here only keeps more than is needed, until the next run.
-      if (!point.intent)
-        await save(point)
-          .then(() => pin(pinnedFor(point)))
-          .catch(() => undefined);
+      await sync.open(clone, record);
+      result = await work(sync);
+    } catch (error) {
+      await sync.close().catch(processDiagnostics.ignore('close a clone and its source'));
+      throw error;
     }
-  });
-}
+    await sync.close();
+    return result;
+  }
 
-/** The last promotion vouches for those before it. */
-function pinnedFor(point: SyncPoint): string[] {
-  return [...new Set([point.source, agreedRevisions(point).at(-1)!])];
-}
+  private async open(clone: string | Instance, found: CloneRecord): Promise<void> {
+    const { writes, source } = this.options;
+    this.record = writes ? await this.lock(found) : found;
+    this.point = syncPointOf(this.record);
+    if (writes) await this.becomeBusy();
+    this.projection = await projectionOf(this.record);
+    this.clone = await this.openSide('clone', clone);
+    this.source = await this.openSide('source', source ?? this.record.source);
+    if (this.point.intent) await this.settleInterrupted();
+    this.point = await withoutLost(this, this.point);
+  }
 
-export function conflictError(conflicts: readonly StagingConflict[], remedy: string): StoreError {
-  const paths = conflicts.map(({ type, path, name }) =>
-    name === undefined || type === 'mount' ? path : joinPath(path, name),
-  );
-  const lines = conflicts.slice(0, 50).map(({ type }, i) => `${paths[i]} (${type})`);
-  if (conflicts.length > 50) lines.push(`${conflicts.length - 50} more, which "cns status" lists`);
-  return new StoreError(
-    'CONFLICT',
-    `The clone and its source changed the same items. Nothing was saved. ${remedy}\n` +
-      lines.join('\n'),
-    { paths },
-  );
-}
+  /** Comes before the commit, and again before each new attempt at it. */
+  async declare(intent: Intent): Promise<void> {
+    if (this.options.writes) return this.save({ ...this.point, intent });
+    throw new StoreError('READ_ONLY', 'Neither side was opened for writing.');
+  }
 
-/** A refresh and a promotion lock different stores, so they need a lock that they share. */
-async function withCloneLock<T>(dir: string, work: () => Promise<T>): Promise<T> {
-  let outcome!: PromiseSettledResult<T>;
-  await whileLocked(dir, async () => {
-    [outcome] = await Promise.allSettled([work()]);
-  }).catch((cause: unknown) => {
-    if (!hasCode(cause, 'STORE_LOCKED')) throw cause;
-    const message = `${dir} is being refreshed or promoted. Try again when that has finished.`;
-    throw new StoreError('STORE_LOCKED', message, { cause });
-  });
-  if (outcome.status === 'rejected') throw outcome.reason;
-  return outcome.value;
-}
+  /** Awaits the commit that names the intent, and moves the sync point if it was made. */
+  async settle(commit: Promise<{ readonly revision: string }>): Promise<string> {
+    const { revision } = await commit.catch(async (error: unknown) => {
+      const { diagnostics } = this.clone.store;
+      if (this.point.intent)
+        await this.settleFailed().catch(diagnostics.ignore('settle an intent'));
+      throw error;
+    });
+    const { intent, ...before } = this.point;
+    await this.save(await advance(this, before, intent!, revision));
+    return revision;
+  }
 
-function isWritable(engine: Engine): boolean {
-  try {
-    engine.checkWritable();
-    return true;
-  } catch {
-    return false;
+  /** Takes every step, and then throws the first failure. */
+  private async close(): Promise<void> {
+    const failures: unknown[] = [];
+    for (const step of this.closers.splice(0).reverse()) {
+      try {
+        await step();
+      } catch (error) {
+        failures.push(error);
+      }
+    }
+    failures.slice(1).forEach(processDiagnostics.ignore('close a clone and its source'));
+    if (failures.length > 0) throw failures[0];
+  }
+
+  /**
+   * A refresh and a promotion lock different stores, so they need a lock that they share.
+   * @returns the record, which another run may have changed until now.
+   */
+  private async lock(found: CloneRecord): Promise<CloneRecord> {
+    const { dir } = this;
+    const expired = expiredReason(dir, found);
+    if (expired) throw new StoreError('READ_ONLY', expired);
+    try {
+      this.closers.push(await claim(dir));
+      const lock = await holdLock(dir);
+      this.closers.push(() => lock.close());
+    } catch (error) {
+      const cause = fromLevel(dir, error, 'write');
+      if (!hasCode(cause, 'STORE_LOCKED')) throw cause;
+      const message = `${dir} is being refreshed or promoted. Try again when that has finished.`;
+      throw new StoreError('STORE_LOCKED', message, { cause });
+    }
+    return (await findClone(dir))[1];
+  }
+
+  private async becomeBusy(): Promise<void> {
+    // A failure to become idle only keeps more than is needed, until the next run.
+    this.closers.push(() => this.becomeIdle().catch(processDiagnostics.ignore('narrow a pin')));
+    await this.pin('all');
+    await this.save(this.point);
+  }
+
+  private async becomeIdle(): Promise<void> {
+    const { point } = this;
+    if (point.intent) return;
+    await this.save(point, false);
+    // The last promotion vouches for those before it.
+    await this.pin([...new Set([point.source, agreedRevisions(point).at(-1)!])]);
+  }
+
+  private async openSide(side: 'clone' | 'source', given: string | Instance): Promise<Instance> {
+    const writes = this.options.writes === side;
+    const open = writes && side === 'clone' ? openForCommand : undefined;
+    const { instance, close } = await openSide(given, writes, this.options.modules, open);
+    this.closers.push(close);
+    if (writes) instance.store.checkWritable();
+    return instance;
+  }
+
+  /** Settles an intent by looking for its commit. A reader does so only in memory. */
+  private async settleInterrupted(): Promise<void> {
+    const { writes } = this.options;
+    // The intent is all that leads to a configuration that is waiting, so that goes first.
+    if (writes) await settleConfig(this.dir, this.clone.store.engine, true);
+    const point = await recover(this, this.point);
+    if (writes) await this.save(point);
+    else this.point = point;
+  }
+
+  private async settleFailed(): Promise<void> {
+    // After a failed write this throws: only the next open tells whether the commit was made.
+    this[this.options.writes!].store.checkWritable();
+    await this.settleInterrupted();
+  }
+
+  private async save(point: SyncPoint, isBusy = true): Promise<void> {
+    const synced = { ...point, busy: isBusy || undefined };
+    await writeCloneRecord(this.dir, { ...this.record, synced });
+    this.point = point;
+  }
+
+  private async pin(revisions: readonly string[] | 'all'): Promise<void> {
+    if (await isSealedInstance(this.sourceConfig)) return;
+    const { source, modules } = this.options;
+    const access = source?.store.readOnly === false ? accessThrough(source) : { modules };
+    const pin = {
+      holder: this.dir,
+      kind: 'clone',
+      revisions,
+      expires: this.record.expires,
+    } as const;
+    await writePin(this.sourceConfig.dir, pin, access);
   }
 }

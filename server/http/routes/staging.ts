@@ -8,7 +8,7 @@ import { joinPath } from '../../../core/paths/path.js';
 import { cloneStatus, type SideStatus } from '../../../staging/sync/status.js';
 import { baseOf } from '../../../staging/sync/base.js';
 import type { Item } from '../../../staging/sync/delta.js';
-import { withSync, type Sync } from '../../../staging/sync/sync.js';
+import { Sync } from '../../../staging/sync/sync.js';
 import { promoteThroughServer } from '../../control/promote.js';
 import { changeSchema } from '../changes.js';
 import { nodeJson, nodeQuery, nodeSchema } from '../node-json.js';
@@ -107,7 +107,7 @@ export const stagingRoutes = [
         (await paced(nodeJson(call, await sourceRoot(sync), call.query))).text;
       const { instance } = call;
       const { modules } = instance;
-      return sendJson(call, await inTurn(call, () => withSync(instance, { modules }, read)));
+      return sendJson(call, await inTurn(call, () => Sync.run(instance, { modules }, read)));
     },
   }),
   route({
