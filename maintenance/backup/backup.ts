@@ -15,7 +15,7 @@ import { parseLayout, type MountRecord } from '../../composite/layout.js';
 import { checkSource } from '../../instance/mounts/mount-sources.js';
 import { isSealedInstance } from '../../instance/own-store.js';
 import { loadCommittedConfig } from '../../instance/mounts/pending-config.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import type { Revision } from '../../core/journal/revision.js';
 import { filtersOver } from '../../instance/clone/clone-record.js';
 import { findConfigFile } from '../../mounts/config/config.js';
@@ -61,7 +61,7 @@ export async function backupInstance(
   target: string,
   options: ModuleOptions = {},
 ): Promise<BackupResult> {
-  checkOptions('backupInstance', options, ['modules']);
+  checkOptions('backupInstance', options, { modules: is.checkedLater });
   const config = await loadCommittedConfig(source, options.modules);
   const parts = await resolveParts(config, options.modules);
   try {

@@ -5,7 +5,7 @@ import { ifExists, syncDirectory, writeFailure } from '../../files/durable-files
 import type { ModuleOptions } from '../../instance/instance.js';
 import { awaitsStore, isSealedInstance } from '../../instance/own-store.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { foldersOf } from '../../mounts/config/blobs.js';
 import { findConfigFile, loadConfig, schemeOf } from '../../mounts/config/config.js';
@@ -36,7 +36,7 @@ export interface DropResult {
  * and INVALID_STATE for one that another instance may depend on.
  */
 export async function dropClone(clone: string, options: DropOptions = {}): Promise<DropResult> {
-  checkOptions('dropClone', options, ['source', 'modules']);
+  checkOptions('dropClone', options, { source: is.checkedLater, modules: is.checkedLater });
   checkModules(options.modules ?? []);
   if (!isPath(clone)) {
     throw new StoreError('INVALID_ARGUMENT', "Give the clone's directory as a path.");

@@ -8,7 +8,7 @@ import { assemble } from '../../instance/assemble.js';
 import { planEdit, type PlannedEdit } from '../../instance/mounts/config-edit.js';
 import type { Instance, ModuleOptions } from '../../instance/instance.js';
 import { quote, StoreError } from '../../core/base/errors.js';
-import { checkOptions } from '../../core/base/options.js';
+import { checkOptions, is } from '../../core/base/options.js';
 import { whileHeld } from '../../core/engine/spill.js';
 import type { NodeBuilder } from '../../core/contracts/node-state.js';
 import { toNode, type Node } from '../../core/tree/node.js';
@@ -46,7 +46,11 @@ export async function splitInstance(
   instance: Instance,
   options: SplitOptions,
 ): Promise<SplitResult> {
-  checkOptions('splitInstance', options, ['mounts', 'releases', 'modules']);
+  checkOptions('splitInstance', options, {
+    mounts: is.required(is.listOf(is.checkedLater, 'a list of { name, paths }', 1)),
+    releases: is.text,
+    modules: is.checkedLater,
+  });
   maintenanceOf(instance, 'splitInstance').checkUsable();
   const { store } = instance;
   const mounts = await checkedMounts(instance, options);
@@ -71,13 +75,9 @@ async function checkedMounts(
   { dir, store }: Instance,
   { mounts, releases = join(dir, 'releases') }: SplitOptions,
 ): Promise<SplitResult['mounts']> {
-  if (!Array.isArray(mounts) || mounts.length === 0 || typeof releases !== 'string') {
-    const message = 'Give "mounts" as a list of { name, paths }, and "releases" as a folder.';
-    throw new StoreError('INVALID_ARGUMENT', message);
-  }
   const folder = await futureRealPath(resolve(releases));
   const checked = mounts.map((mount: SplitOptions['mounts'][number]) => {
-    checkOptions('A mount', mount, ['name', 'paths']);
+    checkOptions('A mount', mount, { name: is.checkedLater, paths: is.checkedLater });
     const { name } = mount;
     if (typeof name !== 'string' || !/^[\p{L}\p{N}_][\p{L}\p{N}_.-]{0,59}$/u.test(name)) {
       throw new StoreError(
