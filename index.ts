@@ -159,9 +159,15 @@ export type {
 export type { Storage, StorageRange, StorageWrite } from './core/contracts/storage.js';
 export { TYPES } from './instance/wiring/bindings.js';
 export type { BlobsConfig } from './mounts/config/blobs.js';
-export type { DataStoreKind, MountBinding, StorageKind } from './instance/wiring/bindings.js';
+export type {
+  DataStoreKind,
+  MountBinding,
+  ObserverBinding,
+  StorageKind,
+} from './instance/wiring/bindings.js';
 export type { CheckSettings, MountCheck, MountCheckContext } from './mounts/mount-check.js';
 
 // Errors
 export { StoreError } from './core/base/errors.js';
 export type { ErrorCode } from './core/base/errors.js';
+export type { Logger } from './core/contracts/logger.js';

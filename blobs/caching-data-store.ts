@@ -14,6 +14,8 @@ import { CachedBackend } from './caching-reads.js';
 import { forEachRecord, verified } from './copying.js';
 import { FileDataStore } from './file-data-store.js';
 import { LayeredDataStore, touchIn } from './layered-data-store.js';
+import { Diagnostics } from '../core/contracts/diagnostics.js';
+import type { Logger } from '../core/contracts/logger.js';
 
 const FIRST_RETRY = 250;
 const LONGEST_RETRY = 60e3;
@@ -26,6 +28,7 @@ export interface CachingOptions {
   readonly background?: boolean;
   /** Writes nothing, and leaves the copies out, so that a check or a backup reads the originals. */
   readonly readOnly?: boolean;
+  readonly logger?: Logger;
 }
 
 export class CachingDataStore extends LayeredDataStore {
@@ -148,9 +151,10 @@ export class CachingDataStore extends LayeredDataStore {
   }
 
   private warn(error: unknown): void {
-    process.emitWarning(
+    new Diagnostics(this.options.logger).warn(
       `Some binaries are only in ${join(this.options.dir, 'pending')}, until an upload succeeds. ` +
         `Keep that folder. ${messageOf(error)}`,
+      { code: 'UPLOAD_PENDING' },
     );
   }
 }

@@ -4,12 +4,15 @@ import type { DataRecord, DataStore } from '../core/contracts/data-store.js';
 import { forEachRecord, Passes, verified, type PassOptions } from './copying.js';
 import { writersOnlyOf } from './joint-writers.js';
 import { LayeredDataStore, touchIn } from './layered-data-store.js';
+import { Diagnostics } from '../core/contracts/diagnostics.js';
+import type { Logger } from '../core/contracts/logger.js';
 
 const FIRST_PASS = 60e3;
 const LONGEST_TIMER = 2 ** 31 - 1;
 
 /** Times are in milliseconds. */
 export interface TieredOptions {
+  readonly logger?: Logger;
   /** A binary that was neither put nor touched for this long is archived. */
   readonly maxAge: number;
   /** How long an archived binary also stays in the primary store. */
@@ -120,16 +123,17 @@ export class TieredDataStore extends LayeredDataStore {
     const pass = async (): Promise<void> => {
       try {
         const { damaged } = await this.archive();
-        if (damaged.length > 0) warn(`These have a damaged copy: ${damaged.join(', ')}.`);
+        if (damaged.length > 0) this.warn(`These have a damaged copy: ${damaged.join(', ')}.`);
       } catch (error) {
-        if (!hasCode(error, 'STORE_CLOSED')) warn(messageOf(error));
+        if (!hasCode(error, 'STORE_CLOSED')) this.warn(messageOf(error));
       }
       if (this.timer) this.schedule(interval, interval);
     };
     this.timer = setTimeout(() => void pass(), Math.min(delay, LONGEST_TIMER)).unref();
   }
-}
 
-function warn(reason: string): void {
-  process.emitWarning(`Some binaries stay in the primary data store for now. ${reason}`);
+  private warn(reason: string): void {
+    const message = `Some binaries stay in the primary data store for now. ${reason}`;
+    new Diagnostics(this.options.logger).warn(message, { code: 'ARCHIVE_FAILED' });
+  }
 }

@@ -16,11 +16,18 @@ import type { CheckSettings, MountCheck } from '../mounts/mount-check.js';
 import { MountTable, type Mount, type MountDefinition } from '../mounts/mount-table.js';
 import { Checker } from './checks/checker.js';
 import { canonicalSettings } from './checks/settings.js';
-import type { Confinement } from '../instance/clone/confinement.js';
 import { EarlierReleases } from './earlier-releases.js';
 import { countUser, distinct, sameIn, without } from './release-lists.js';
-import { changeTo, Layout, parseLayout, recordLayout, type Release } from './layout.js';
+import {
+  changeTo,
+  Layout,
+  parseLayout,
+  recordLayout,
+  type Release,
+  type LayoutRecord,
+} from './layout.js';
 import { agrees, disagreement, isOutdated, showSame, succeeding } from './mount-agreement.js';
+import { settled } from '../core/base/mutex.js';
 
 export interface MountOptions extends MountDefinition {
   /** Shown as of opening, and never written. */
@@ -66,6 +73,13 @@ export interface RemountOptions {
   readonly whenChecked?: () => Promise<void>;
 }
 
+/** @internal Limits what mounts may show. A clone with paths or a mask has one. */
+export interface MountRestriction {
+  /** Throws if a mount that `lastAppended` does not have yet would show something hidden. */
+  check(record: LayoutRecord, releases: readonly Release[], lastAppended: Revision): void;
+  showsBinary(layout: Layout, id: string): boolean;
+}
+
 /** One tree, made of read-only mounts and one writable store. */
 export class CompositeNodeStore extends EngineNodeStore {
   /** @internal */
@@ -84,7 +98,7 @@ export class CompositeNodeStore extends EngineNodeStore {
   private constructor(
     global: EngineNodeStore,
     { hooks, customChecks, openSource }: CompositeOptions,
-    private readonly confinement: Confinement | undefined,
+    private readonly confinement: MountRestriction | undefined,
     copies?: () => Promise<string[]>,
   ) {
     super(global.engine, toHookList(hooks));
@@ -113,7 +127,7 @@ export class CompositeNodeStore extends EngineNodeStore {
       confinement,
       copies,
     }: Pick<RemountOptions, 'force'> & {
-      confinement?: Confinement;
+      confinement?: MountRestriction;
       copies?: () => Promise<string[]>;
     },
   ): Promise<CompositeNodeStore> {
@@ -202,7 +216,7 @@ export class CompositeNodeStore extends EngineNodeStore {
     options: RemountOptions = {},
   ): Promise<{ before: Root; after: Root }> {
     const done = this.switchTo(mounts, options);
-    this.remounting = done.catch(() => undefined);
+    this.remounting = settled(done);
     return done;
   }
 
@@ -272,7 +286,7 @@ export class CompositeNodeStore extends EngineNodeStore {
     const isApart = !agrees(layout, head);
     if (isApart && !this.hasWarned) {
       const { message, code } = disagreement(layout, head);
-      process.emitWarning(message, { code });
+      this.diagnostics.warn(message, { code });
     }
     this.hasWarned = isApart;
   }

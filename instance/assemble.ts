@@ -1,27 +1,15 @@
 /** Opens the parts of an instance in order, and closes them in reverse. */
-import type { ContainerModule } from 'inversify';
 import type { StoreOptions } from '../core/contracts/node-store.js';
 import type { Engine } from '../core/engine/engine.js';
 import type { MountBinding } from './wiring/bindings.js';
 import { expiredReason, readCloneRecord } from './clone/clone-record.js';
 import type { InstanceConfig } from '../mounts/config/config.js';
-import { startSubscriptions, type Subscription } from '../observation/subscriptions.js';
+import { startSubscriptions } from '../observation/subscriptions.js';
 import { restoreClonePin } from './clone/clone-pin.js';
-import {
-  CompositeNodeStore,
-  type ContentChange,
-  type MountOptions,
-} from '../composite/composite-node-store.js';
-import type { Edit } from './mounts/config-edit.js';
+import { CompositeNodeStore, type MountOptions } from '../composite/composite-node-store.js';
 import { Confinement } from './clone/confinement.js';
 import { resolveParts, type Parts } from './wiring/container.js';
-import {
-  boundMounts,
-  LiveMounts,
-  withBound,
-  type MountChange,
-  type SwapOptions,
-} from './mounts/live-mounts.js';
+import { boundMounts, LiveMounts, withBound } from './mounts/live-mounts.js';
 import { releaseGone } from '../composite/earlier-releases.js';
 import { keptReleases } from './mounts/kept-releases.js';
 import { parseLayout } from '../composite/layout.js';
@@ -41,49 +29,13 @@ import {
 import { awaitsStore, isSealedInstance, openOwnStore, sealedReason } from './own-store.js';
 import { settleConfig } from './mounts/pending-config.js';
 import { hasRecord, keepingUnset, lacksVariable, openRecorded } from './mounts/recorded-mounts.js';
+import type { Instance, InstanceOptions } from './contract.js';
+import { modulesOf } from './wiring/modules.js';
+import { addObservers } from './wiring/observers.js';
+import type { Revision } from '../core/journal/revision.js';
+import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
 
-export interface InstanceOptions extends StoreOptions {
-  /** Loaded in order, after the built-in bindings. See `TYPES`. */
-  readonly modules?: readonly ContainerModule[];
-  /** Reloads the mounts whenever the configuration file changes. */
-  readonly watchConfig?: boolean;
-  /** Hears why a watched change was refused. By default that is a process warning. */
-  readonly onConfigError?: (error: Error) => unknown;
-}
-
-export interface Instance {
-  /** The real, absolute directory. */
-  readonly dir: string;
-  readonly store: CompositeNodeStore;
-  /** As last applied. */
-  readonly config: InstanceConfig;
-  /** A sealed instance is always read-only. */
-  readonly sealed: boolean;
-  /** From opening: mounts that it changed, paths that show nothing, and edits not yet in force. */
-  readonly warnings: readonly string[];
-  /** Those that modules bound, by name. None is started on a read-only instance. */
-  readonly subscriptions: ReadonlyMap<string, Subscription>;
-  /**
-   * Reads the configuration file again, and switches to its mounts in one commit.
-   * After a failure the old mounts go on serving.
-   */
-  reload(): Promise<MountChange>;
-  /**
-   * Gives a mount another source, in the file and in the tree, or in neither.
-   * `source` is relative to the working directory.
-   */
-  swapMount(name: string, source: string, options?: SwapOptions): Promise<MountChange>;
-  /** @internal Those that it was opened with. */
-  readonly modules: InstanceOptions['modules'];
-  /** @internal Any edit of the mount `name` in the file, made as a swap is. */
-  editMounts(edit: Edit, name: string): Promise<MountChange>;
-  /** @internal An edit of the mounts in one commit with content, which names the intent `id`. */
-  editMountsWith(edit: Edit, id: string, content: ContentChange): Promise<MountChange>;
-  /** @internal No reload or swap, and so no change of a mount's pin, overlaps `work`. */
-  betweenMountChanges<T>(work: () => Promise<T>): Promise<T>;
-  /** Waits for pending commits, then closes every store. Safe to call twice. */
-  close(): Promise<void>;
-}
+export type { Instance };
 
 /** Why an instance is opened, which decides what the opener brings into it. */
 export interface Purpose {
@@ -100,87 +52,73 @@ export interface Purpose {
   readonly whenLocked?: () => Promise<void>;
 }
 
+/** What the steps of one opening share. */
+interface Opening {
+  readonly parts: Parts;
+  /** The mounts that modules bound. */
+  readonly bound: readonly MountBinding[];
+  readonly options: StoreOptions;
+  readonly purpose: Purpose;
+  readonly undo: Undo;
+}
+
+/** The mounts that an opening shows, already open. */
+interface Chosen {
+  readonly config: InstanceConfig;
+  readonly mounts: readonly MountOptions[];
+  readonly warnings: readonly string[];
+  /** Whether they are those that the head recorded, and not the file's. */
+  readonly isRecorded?: boolean;
+}
+
 /** A failure leaves nothing open and no new pin. */
 export async function assemble(
   config: InstanceConfig,
-  { modules, readOnly: asked, durability, cacheBytes, watchConfig, onConfigError }: InstanceOptions,
-  purpose: Purpose = {},
+  given: InstanceOptions,
+  asked: Purpose = {},
 ): Promise<Instance> {
-  const { keepsUnset = false, isVisit, runsSubscriptions, about, whenLocked } = purpose;
+  const { durability, cacheBytes } = given;
   const sealed = await isSealedInstance(config);
   const cloned = await readCloneRecord(config.dir);
-  const expired = expiredReason(config.dir, cloned);
-  const readOnly = sealed || expired !== undefined || Boolean(asked);
-  const keepsRecord = purpose.keepsRecord || (readOnly && !asked);
-  const parts = await resolveParts(config, modules, { isOurs: !isVisit });
+  const readOnlyReason = sealed ? sealedReason(config.dir) : expiredReason(config.dir, cloned);
+  const readOnly = readOnlyReason !== undefined || Boolean(given.readOnly);
+  const options = { readOnly, readOnlyReason, durability, cacheBytes };
+  const purpose = readOnly && !given.readOnly ? { ...asked, keepsRecord: true } : asked;
+
+  const modules = modulesOf(given);
+  const parts = await resolveParts(config, modules, { isOurs: !purpose.isVisit });
   const bound = boundMounts(config, parts);
   const undo: Undo = [parts.dispose];
   for (const mount of bound) if ('store' in mount) undo.push(() => mount.store.close());
+  const opening = { parts, bound, options, purpose, undo };
 
   try {
-    // All that can be checked is checked first, as a writable open may create the store.
-    const isNew = await awaitsStore(config);
-    const mayStay = (mount: MountBinding): boolean =>
-      !isNew && ((keepsUnset && lacksVariable(mount)) || Boolean(isVisit && keepsRecord));
-    await checkMounts(
-      config,
-      parts.mounts.filter((mount) => !mayStay(mount)),
-    );
-
-    const readOnlyReason = sealed ? sealedReason(config.dir) : expired;
-    const options = { readOnly, readOnlyReason, durability, cacheBytes };
+    await checkSources(config, opening);
     const global = await openOwnStore(config, parts, options);
     undo.push(() => global.close());
-    const { engine } = global;
-    config = (cloned && (await settleConfig(config.dir, engine))) || config;
-    await whenLocked?.();
-    // A clone opens even if its source is away or takes no pin.
-    if (cloned && !readOnly)
-      await restoreClonePin(config.dir, cloned, parts).catch(() => undefined);
-
-    const { head } = engine;
-    const opening = { parts, bound, options, undo };
-    const recorded = keepsRecord ? await showRecord(config, engine, opening) : undefined;
-    const chosen =
-      recorded ??
-      (await showFile(keepsUnset ? await keepingUnset(config, head, parts) : config, opening));
-    const changesNothing = recorded && !readOnly;
-    const store = await CompositeNodeStore.openOn(
-      {
-        global,
-        mounts: chosen.mounts,
-        hooks: parts.hooks,
-        checks: changesNothing ? parseLayout(head.mounts).checks : config.checks,
-        customChecks: isVisit && keepsRecord ? [] : parts.checks,
-        openSource: (dir) => openEarlierRelease(dir, parts, cacheBytes),
-      },
-      {
-        force: whenLocked !== undefined,
-        confinement: await Confinement.of(config.dir),
-        copies: () => keptReleases(config.dir),
-      },
-    );
-    const live = new LiveMounts(store, chosen.config, parts, bound, { cacheBytes, keepsUnset });
-
-    // The composite now owns the stores, and its history may need the pins.
-    let closed: Promise<void> | undefined;
-    const shutDown = async (): Promise<void> => {
-      const idle = live.close();
-      await store.shutDown().finally(() => idle);
-    };
-    const close = (): Promise<void> =>
-      store.engine.callbacks.waitFor((closed ??= shutDown().finally(parts.dispose)));
-    undo.splice(0, undo.length, close);
-    const warnings = [...chosen.warnings];
-    if (hasRecord(head)) warnings.push(...changedMounts(head.mounts, engine.head.mounts, about));
-    // A command that has nothing to do with the mounts does not repeat this each time.
-    if (!recorded && (!keepsUnset || about !== undefined || head.mounts !== engine.head.mounts)) {
-      warnings.push(...emptyPaths(store.getRoot(), store.getMounts()));
+    config = (cloned && (await settleConfig(config.dir, global.engine))) || config;
+    await purpose.whenLocked?.();
+    if (cloned && !readOnly) {
+      // A clone opens even if its source is away or takes no pin.
+      await restoreClonePin(config.dir, cloned, parts).catch(
+        parts.diagnostics.ignore('pin the source'),
+      );
     }
-    for (const observer of parts.observers) store.addObserver(observer);
-    const started = runsSubscriptions && !readOnly ? parts.subscriptions : [];
+
+    const { head } = global.engine;
+    const chosen = await chooseMounts(config, global.engine, opening);
+    const store = await compose(global, chosen, opening);
+    const settings = { cacheBytes, keepsUnset: Boolean(purpose.keepsUnset) };
+    const live = new LiveMounts(store, chosen.config, parts, bound, settings);
+    const close = closer(store, live, parts);
+    // The composite now owns the stores, and its history may need the pins.
+    undo.splice(0, undo.length, close);
+    const warnings = warningsOf(store, head, chosen, purpose);
+
+    addObservers(store, parts);
+    const started = purpose.runsSubscriptions && !readOnly ? parts.subscriptions : [];
     const subscriptions = await startSubscriptions(store, started);
-    if (watchConfig && !readOnly) live.watch(onConfigError);
+    if (given.watchConfig && !readOnly) live.watch(given.onConfigError);
     return {
       dir: config.dir,
       store,
@@ -199,22 +137,83 @@ export async function assemble(
       close,
     };
   } catch (error) {
-    await takeBack(undo);
+    await takeBack(undo, parts.diagnostics);
     throw error;
   }
 }
 
-interface Opening {
-  readonly parts: Parts;
-  readonly bound: readonly MountBinding[];
-  readonly options: StoreOptions;
-  readonly undo: Undo;
+/** It comes first, as a writable opening may create the store. */
+async function checkSources(config: InstanceConfig, { parts, purpose }: Opening): Promise<void> {
+  const { keepsUnset, keepsRecord, isVisit } = purpose;
+  const isNew = await awaitsStore(config);
+  const mayStayAsRecorded = (mount: MountBinding): boolean =>
+    !isNew && Boolean((keepsUnset && lacksVariable(mount)) || (isVisit && keepsRecord));
+  await checkMounts(
+    config,
+    parts.mounts.filter((mount) => !mayStayAsRecorded(mount)),
+  );
 }
 
-interface Chosen {
-  readonly config: InstanceConfig;
-  readonly mounts: readonly MountOptions[];
-  readonly warnings: readonly string[];
+async function chooseMounts(
+  config: InstanceConfig,
+  engine: Engine,
+  opening: Opening,
+): Promise<Chosen> {
+  const { head } = engine;
+  const { keepsRecord, keepsUnset } = opening.purpose;
+  const recorded = keepsRecord && (await showRecord(config, engine, opening));
+  if (recorded) return { ...recorded, isRecorded: true };
+  return showFile(keepsUnset ? await keepingUnset(config, head, opening.parts) : config, opening);
+}
+
+/** Commits the chosen mounts, if they differ from the head's and the store is writable. */
+async function compose(
+  global: EngineNodeStore,
+  { config, mounts, isRecorded }: Chosen,
+  { parts, options, purpose }: Opening,
+): Promise<CompositeNodeStore> {
+  const keepsChecks = isRecorded && !options.readOnly;
+  return CompositeNodeStore.openOn(
+    {
+      global,
+      mounts,
+      hooks: parts.hooks,
+      checks: keepsChecks ? parseLayout(global.engine.head.mounts).checks : config.checks,
+      customChecks: purpose.isVisit && purpose.keepsRecord ? [] : parts.checks,
+      openSource: (dir) => openEarlierRelease(dir, parts, options.cacheBytes),
+    },
+    {
+      force: purpose.whenLocked !== undefined,
+      confinement: await Confinement.of(config.dir),
+      copies: () => keptReleases(config.dir),
+    },
+  );
+}
+
+function closer(store: CompositeNodeStore, live: LiveMounts, parts: Parts): Instance['close'] {
+  let closed: Promise<void> | undefined;
+  const shutDown = async (): Promise<void> => {
+    const idle = live.close();
+    await store.shutDown().finally(() => idle);
+  };
+  return () => store.engine.callbacks.waitFor((closed ??= shutDown().finally(parts.dispose)));
+}
+
+/** @param before the head as the opening found it. */
+function warningsOf(
+  store: CompositeNodeStore,
+  before: Revision,
+  chosen: Chosen,
+  { keepsUnset, about }: Purpose,
+): string[] {
+  const { mounts } = store.engine.head;
+  const warnings = [...chosen.warnings];
+  if (hasRecord(before)) warnings.push(...changedMounts(before.mounts, mounts, about));
+  // A command that has nothing to do with the mounts does not repeat this each time.
+  if (!chosen.isRecorded && (!keepsUnset || about !== undefined || before.mounts !== mounts)) {
+    warnings.push(...emptyPaths(store.getRoot(), store.getMounts()));
+  }
+  return warnings;
 }
 
 async function showFile(

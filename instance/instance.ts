@@ -6,10 +6,12 @@ import { hasCode, StoreError } from '../core/base/errors.js';
 import { STORE_OPTIONS } from '../core/contracts/node-store.js';
 import { checkOptions, invalidOption, is } from '../core/base/options.js';
 import { foldersOf } from '../mounts/config/blobs.js';
-import { findConfigFile, loadConfig, schemeOf } from '../mounts/config/config.js';
+import { findConfigFile, loadConfig } from '../mounts/config/config.js';
 import { writeConfig } from '../mounts/config/write-config.js';
-import { assemble, type Instance, type InstanceOptions } from './assemble.js';
-import { awaitsStore } from './own-store.js';
+import { assemble } from './assemble.js';
+import type { Instance, InstanceOptions } from './contract.js';
+import { MODULE_OPTIONS } from './wiring/modules.js';
+import { builtInKindOf } from './wiring/kinds.js';
 
 export { sealInstance } from './seal.js';
 export type { Instance, InstanceOptions };
@@ -28,7 +30,7 @@ export async function openInstance(dir: string, options: InstanceOptions = {}): 
     // The engine is too late to check these: by then the store may have been created.
     ...STORE_OPTIONS,
     readOnly: is.flag,
-    modules: is.checkedLater,
+    ...MODULE_OPTIONS,
     watchConfig: is.flag,
     onConfigError: is.func,
   });
@@ -88,7 +90,7 @@ export async function initInstance(
       throw new StoreError('ALREADY_EXISTS', message);
     }
     const config = await loadConfig(dir);
-    if (!isNew && schemeOf(config.store) === 'file' && !(await awaitsStore(config))) {
+    if (!isNew && (await builtInKindOf(config.store)?.isEmpty?.(config.store)) === false) {
       const message = `${config.dir} is already an instance. Use it, or choose another directory.`;
       throw new StoreError('ALREADY_EXISTS', message);
     }

@@ -7,6 +7,7 @@ import { Engine } from '../core/engine/engine.js';
 import type { StoreOptions } from '../core/contracts/node-store.js';
 import { registerWriter } from './writers.js';
 import { LevelStorage } from '../storage/level/level-storage.js';
+import { Diagnostics } from '../core/contracts/diagnostics.js';
 
 const CONFIG_FILES = ['mounts.yaml', 'mounts.yml', 'mounts.json'];
 
@@ -22,19 +23,27 @@ export interface LevelNodeStoreOptions extends StoreOptions {
 export class LevelNodeStore extends EngineNodeStore {
   /** Makes the store if `dir` is missing or empty. A read-only store stays as of opening. */
   static async open(dir: string, options: LevelNodeStoreOptions = {}): Promise<LevelNodeStore> {
-    const { durability, readOnly, cacheBytes } = options;
-    const blobs = options.blobs ?? (await defaultBlobs(resolve(dir), readOnly));
+    const { durability, readOnly, cacheBytes, logger } = options;
+    const blobs = options.blobs ?? (await defaultBlobs(resolve(dir), options));
     const storage = await LevelStorage.open(dir, { readOnly }).catch(async (error) => {
       await blobs.close();
       throw error;
     });
-    const engine = await Engine.open({ storage, blobs, durability, readOnly, cacheBytes });
+    const engine = await Engine.open({
+      storage,
+      blobs,
+      durability,
+      readOnly,
+      cacheBytes,
+      logger,
+      diagnostics: new Diagnostics(logger),
+    });
     await registerWriter(engine, { kind: 'store', location: dir });
     return new LevelNodeStore(engine);
   }
 }
 
-async function defaultBlobs(dir: string, readOnly?: boolean): Promise<DataStore> {
+async function defaultBlobs(dir: string, { readOnly, logger }: StoreOptions): Promise<DataStore> {
   const parent = dirname(dir);
   const inInstance =
     basename(dir) === 'nodes' &&
@@ -45,6 +54,6 @@ async function defaultBlobs(dir: string, readOnly?: boolean): Promise<DataStore>
   const { loadBlobsConfig } = await import('../mounts/config/config.js');
   const { openBlobs } = await import('./wiring/open-blobs.js');
   const config = { dir: parent, file: parent, blobs: await loadBlobsConfig(parent) };
-  const open = (folder: string, options: object): DataStore => new FileDataStore(folder, options);
-  return openBlobs(config, [{ scheme: 'file', open }], { readOnly });
+  const { DATA_STORE_KINDS } = await import('./wiring/kinds.js');
+  return openBlobs(config, DATA_STORE_KINDS, { readOnly, logger });
 }

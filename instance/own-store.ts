@@ -1,6 +1,5 @@
 /** Opens the store that an instance's directory itself holds: its nodes and binaries, no mounts. */
-import { readdir } from 'node:fs/promises';
-import { hasCode, quote, StoreError } from '../core/base/errors.js';
+import { hasCode, StoreError } from '../core/base/errors.js';
 import { EngineNodeStore } from '../core/engine/engine-node-store.js';
 import { Engine } from '../core/engine/engine.js';
 import { MemoryStorage } from '../core/journal/memory-storage.js';
@@ -8,44 +7,25 @@ import type { StoreOptions } from '../core/contracts/node-store.js';
 import { isSharedStorage, type SharedStorage } from '../core/contracts/shared-storage.js';
 import { WriteBehind } from '../core/cluster/write-behind.js';
 import type { Storage } from '../core/contracts/storage.js';
-import { schemeOf, type InstanceConfig } from '../mounts/config/config.js';
-import { isSealed } from '../storage/level/seal-marker.js';
+import type { InstanceConfig } from '../mounts/config/config.js';
 import { openBlobs } from './wiring/open-blobs.js';
 import { emptyReplica, openReplica, temporaryReplica } from '../storage/level/replica.js';
 import { placeOf, registerWriter } from './writers.js';
 import type { Parts } from './wiring/container.js';
+import { builtInKindOf, requireKind } from './wiring/kinds.js';
+import { partsOf, type BlobsConfig } from '../mounts/config/blobs.js';
 
 export async function isSealedInstance({ store }: InstanceConfig): Promise<boolean> {
-  return schemeOf(store) === 'file' && (await isSealed(store));
+  return (await builtInKindOf(store)?.isSealed?.(store)) ?? false;
 }
 
 export function sealedReason(dir: string): string {
   return `${dir} is sealed, and never changes again. Make a writable copy with "cns clone".`;
 }
 
-/** Whether the store's folder is missing or empty. Any other fault is left for opening to report. */
+/** Whether the store is known not to have been made yet. */
 export async function awaitsStore({ store }: InstanceConfig): Promise<boolean> {
-  if (schemeOf(store) !== 'file') return false;
-  return readdir(store).then(
-    (entries) => entries.length === 0,
-    (error) => hasCode(error, 'ENOENT'),
-  );
-}
-
-/** The message names the scheme alone, since the rest of a URL may hold a password. */
-function kindFor<T extends { scheme: string }>(
-  kinds: readonly T[],
-  location: string,
-  setting: string,
-): T {
-  const scheme = schemeOf(location);
-  const kind = kinds.findLast((each) => each.scheme.toLowerCase() === scheme);
-  if (kind !== undefined) return kind;
-  throw new StoreError(
-    'INVALID_CONFIG',
-    `${setting} has the URL scheme ${quote(scheme)}, which nothing here can open. ` +
-      'Give a folder, such as ./data, or pass a module that binds a kind for that scheme.',
-  );
+  return (await builtInKindOf(store)?.isEmpty?.(store)) ?? false;
 }
 
 type OwnStoreOptions = StoreOptions & {
@@ -71,6 +51,22 @@ async function withReplica(
   }
 }
 
+/** Closes `shared` if it refuses. */
+async function refuseBackgroundUploads(
+  { file, blobs }: InstanceConfig,
+  shared: SharedStorage,
+): Promise<void> {
+  const defers = (part: BlobsConfig): boolean =>
+    typeof part !== 'string' && part.kind === 'caching' && Boolean(part.background);
+  if (!partsOf(blobs).some(defers)) return;
+  await shared.close();
+  throw new StoreError(
+    'INVALID_CONFIG',
+    `${file}: blobs cannot upload in the background in a cluster, since other members ` +
+      'would see a commit before its binaries. Remove "background".',
+  );
+}
+
 /** A replica that proves damaged is thrown away, once. */
 export async function openOwnStore(
   config: InstanceConfig,
@@ -82,32 +78,33 @@ export async function openOwnStore(
     return await openOnce(config, parts, options, (location) => (replica = location));
   } catch (error) {
     if (replica === undefined || !hasCode(error, 'CORRUPT')) throw error;
-    await emptyReplica(replica).catch(() => undefined);
+    await emptyReplica(replica).catch(parts.diagnostics.ignore('empty the replica'));
     return openOnce(config, parts, options);
   }
 }
 
 async function openOnce(
   config: InstanceConfig,
-  { storageKinds, dataStoreKinds }: Parts,
+  { storageKinds, dataStoreKinds, logger, diagnostics }: Parts,
   { readOnly = false, freshReplica, ...options }: OwnStoreOptions,
   onReplica?: (location: string) => void,
 ): Promise<EngineNodeStore> {
-  const storageKind = kindFor(storageKinds, config.store, `${config.file}: store`);
-  const blobs = await openBlobs(config, dataStoreKinds, { readOnly });
+  const storageKind = requireKind(storageKinds, config.store, `${config.file}: store`);
+  const blobs = await openBlobs(config, dataStoreKinds, { readOnly, logger });
   let storages: { storage: Storage; shared?: SharedStorage };
   try {
     const opened =
       readOnly && (await awaitsStore(config))
         ? new MemoryStorage()
-        : await storageKind.open(config.store, { readOnly });
+        : await storageKind.open(config.store, { readOnly, ...(logger && { logger }) });
+    if (isSharedStorage(opened) && !readOnly) await refuseBackgroundUploads(config, opened);
     storages = await withReplica(opened, freshReplica ? undefined : config.dir);
     if (storages.shared) onReplica?.(storages.storage.location);
   } catch (error) {
-    await blobs.close().catch(() => undefined);
+    await blobs.close().catch(diagnostics.ignore('close the data store'));
     throw error;
   }
-  const engine = await Engine.open({ ...options, ...storages, blobs, readOnly });
+  const engine = await Engine.open({ ...options, ...storages, blobs, readOnly, diagnostics });
   await registerWriter(engine, placeOf(config));
   return new EngineNodeStore(engine);
 }

@@ -3,14 +3,16 @@ import { hasCode, messageOf, StoreError } from '../core/base/errors.js';
 import { checkOptions, is } from '../core/base/options.js';
 import type { NodeState } from '../core/contracts/node-state.js';
 import { nodeAt } from '../core/paths/path.js';
-import { loadConfig, schemeOf } from '../mounts/config/config.js';
-import { sealStore } from './seal-store.js';
-import { assemble, type Instance } from './assemble.js';
+import { loadConfig } from '../mounts/config/config.js';
+import { assemble } from './assemble.js';
 import { MountCheckError, problemText } from '../composite/checks/problems.js';
 import { checkRelease } from '../composite/checks/release.js';
 import { endPinExpiry, refuseIfLapsed } from './clone/clone-pin.js';
-import type { ModuleOptions } from './instance.js';
 import { isSealedInstance } from './own-store.js';
+import type { Instance } from './contract.js';
+import { MODULE_OPTIONS, modulesOf, type ModuleOptions } from './wiring/modules.js';
+import { builtInKindOf } from './wiring/kinds.js';
+import { Diagnostics } from '../core/contracts/diagnostics.js';
 
 export interface SealOptions extends ModuleOptions {
   /** An instance that is to mount the release. Its checks are tried too, as in a dry run of a swap. */
@@ -24,10 +26,12 @@ export interface SealResult {
 
 /** Compacts an instance and makes it read-only for good: a release. Sealing again does nothing. */
 export async function sealInstance(dir: string, options: SealOptions = {}): Promise<SealResult> {
-  checkOptions('sealInstance', options, { modules: is.checkedLater, against: is.checkedLater });
-  const { modules, against } = options;
+  checkOptions('sealInstance', options, { ...MODULE_OPTIONS, against: is.checkedLater });
+  const { against, logger } = options;
+  const modules = modulesOf(options);
   const config = await loadConfig(dir);
-  if (schemeOf(config.store) !== 'file') {
+  const kind = builtInKindOf(config.store);
+  if (!kind?.seal) {
     throw new StoreError(
       'INVALID_STATE',
       `${config.dir} keeps its store at a URL, and only a folder can be sealed. ` +
@@ -52,9 +56,11 @@ export async function sealInstance(dir: string, options: SealOptions = {}): Prom
     // Closing turns the journal's tail into records, so that readers have nothing to replay.
     await instance.close();
   }
-  await sealStore(config.store);
+  await kind.seal(config.store);
   // Where this fails, collection still sees the seal for as long as the release stays in its place.
-  await endPinExpiry(config.dir, { modules }).catch(() => undefined);
+  await endPinExpiry(config.dir, { modules }).catch(
+    new Diagnostics(logger).ignore('make the pin last'),
+  );
   return { warnings };
 }
 

@@ -4,7 +4,7 @@
  * name, and a closing `$` leaves out what is below.
  */
 import { quote, StoreError } from '../core/base/errors.js';
-import type { Mount } from './mount-table.js';
+import type { Mount } from './mount.js';
 
 const MARK = 'oak:mount-';
 

@@ -2,14 +2,9 @@
 import { quote, StoreError } from '../core/base/errors.js';
 import { normalizePath, splitPath } from '../core/paths/path.js';
 import { advance, fragmentOwner, parsePattern, type Pattern } from './fragments.js';
+import type { Mount } from './mount.js';
 
-export interface Mount {
-  readonly name: string;
-  /** False only for `<default>`, which owns all that no other mount claims. */
-  readonly readOnly: boolean;
-  readonly paths: readonly string[];
-  readonly pathsSupportingFragments: readonly string[];
-}
+export type { Mount };
 
 export interface MountDefinition {
   readonly name: string;

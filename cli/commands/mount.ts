@@ -38,12 +38,13 @@ export function mount(program: Command, context: Context): void {
       commaList,
     )
     .action(async (name: string, source: string, flags: AddFlags) => {
-      const { addMount, additionEdit } = await import('../../instance/mounts/mount-edits.js');
+      const { addConfiguredMount, additionEdit } =
+        await import('../../instance/mounts/mount-edits.js');
       const added = { name, source, ...flags };
       const served = await context.servedAt();
       const { warnings } = served
         ? await served.editMounts(additionEdit(added), name)
-        : await addMount(context.directory, added, { modules: context.modules });
+        : await addConfiguredMount(context.directory, added, { modules: context.modules });
       context.warn(warnings);
       await output.result({ name, added: true }, `Mounted ${name} at ${flags.paths.join(', ')}`);
     });
@@ -78,11 +79,12 @@ export function mount(program: Command, context: Context): void {
     .description('remove a mount from the configuration file; its source stays')
     .argument('<name>', 'the name of the mount')
     .action(async (name: string) => {
-      const { removeMount, removalEdit } = await import('../../instance/mounts/mount-edits.js');
+      const { removeConfiguredMount, removalEdit } =
+        await import('../../instance/mounts/mount-edits.js');
       const served = await context.servedAt();
       const { warnings } = served
         ? await served.editMounts(removalEdit(name), name)
-        : await removeMount(context.directory, name, { modules: context.modules });
+        : await removeConfiguredMount(context.directory, name, { modules: context.modules });
       context.warn(warnings);
       await output.result({ name, removed: true }, `Removed the mount ${name}`);
     });

@@ -4,6 +4,7 @@ import type { Hooks } from './commit-hook.js';
 import type { CommitInfo, CommitOptions } from './commit-info.js';
 import type { BlobInput, NodeBuilder, NodeState } from './node-state.js';
 import type { Blob } from './property-state.js';
+import type { Logger } from './logger.js';
 
 /** The whole tree at one revision. */
 export interface RootState extends NodeState {
@@ -29,12 +30,18 @@ export interface StoreOptions {
   readonly readOnly?: boolean;
   /** The budget for decoded nodes. */
   readonly cacheBytes?: number;
+  /** Is given the warnings, in place of `process.emitWarning`. */
+  readonly logger?: Logger;
 }
 
 /** @internal */
 export const STORE_OPTIONS = {
   durability: is.oneOf('disk', 'process'),
   cacheBytes: is.numberIn(0, Infinity, 'a number of bytes'),
+  logger: is.kind(
+    'an object with a warn method',
+    (value) => typeof Object(value).warn === 'function',
+  ),
 };
 
 export interface NodeStore {

@@ -4,11 +4,13 @@ import { expiredReason, readCloneRecord, type CloneRecord } from './clone-record
 import { loadConfig } from '../../mounts/config/config.js';
 import { readPins, writePin, type Pin, type PinAccess } from '../pins/pins.js';
 import { agreedRevisions } from './sync-point.js';
-import type { Instance } from '../assemble.js';
 import { isSealedInstance } from '../own-store.js';
 import type { EngineNodeStore } from '../../core/engine/engine-node-store.js';
 
-type OpenStore = Pick<Instance, 'dir' | 'modules'> & { readonly store: EngineNodeStore };
+type OpenStore = Pick<PinAccess, 'modules'> & {
+  readonly dir: string;
+  readonly store: EngineNodeStore;
+};
 
 export function accessThrough({ dir, store, modules }: OpenStore): PinAccess {
   return { modules, open: { dir, shared: store.engine.shared } };

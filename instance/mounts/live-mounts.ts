@@ -20,6 +20,7 @@ import { checkMounts, openMounts, takeBack, type Undo } from './open-mounts.js';
 import { PendingConfig } from './pending-config.js';
 import { keepingUnset } from './recorded-mounts.js';
 import { stageFile } from '../../files/whole-files.js';
+import { Mutex } from '../../core/base/mutex.js';
 
 export interface MountChange {
   /** False after a dry run, and if the mounts were as asked already. */
@@ -38,7 +39,7 @@ export interface SwapOptions {
 }
 
 export class LiveMounts {
-  private queue: Promise<unknown> = Promise.resolve();
+  private readonly changes = new Mutex();
   private stopWatching: (() => void) | undefined = undefined;
 
   constructor(
@@ -113,7 +114,11 @@ export class LiveMounts {
   }
 
   /** Reloads whenever the file comes to say something else. */
-  watch(onError: (error: Error) => unknown = warn): void {
+  watch(onError?: (error: Error) => unknown): void {
+    const warn = (error: unknown): void =>
+      this.store.diagnostics.warn(`The mounts were not reloaded: ${messageOf(error)}`, {
+        code: 'RELOAD_FAILED',
+      });
     const { dir } = this.config;
     this.stopWatching = watchConfig(dir, (sample) =>
       this.inTurn(false, async () => {
@@ -124,7 +129,10 @@ export class LiveMounts {
         if (!isDeepStrictEqual(loaded.value, this.config)) await this.apply(loaded.value);
         return true;
       }).catch((error: Error) => {
-        if (this.stopWatching) Promise.resolve(error).then(onError).catch(warn);
+        if (this.stopWatching)
+          Promise.resolve(error)
+            .then(onError ?? warn)
+            .catch(warn);
         return true;
       }),
     );
@@ -134,7 +142,7 @@ export class LiveMounts {
   async close(): Promise<void> {
     this.stopWatching?.();
     this.stopWatching = undefined;
-    await this.queue;
+    await this.changes.idle;
   }
 
   private isBound(name: string): boolean {
@@ -142,13 +150,11 @@ export class LiveMounts {
   }
 
   inTurn<T>(dryRun: boolean, work: () => Promise<T>): Promise<T> {
-    const turn = this.queue.then(() => {
+    return this.changes.run(() => {
       if (dryRun) this.store.engine.checkOpen();
       else this.store.engine.checkWritable();
       return work();
     });
-    this.queue = turn.catch(() => undefined);
-    return turn;
   }
 
   /** Unless it is a dry run, `work` commits, so a hook must not wait for it. */
@@ -181,7 +187,7 @@ export class LiveMounts {
       if (!options.dryRun) this.config = next;
       return describe(before, after, new MountTable(wanted).mounts);
     } catch (error) {
-      await takeBack(undo);
+      await takeBack(undo, this.parts.diagnostics);
       throw error;
     }
   }
@@ -206,10 +212,4 @@ function describe(before: RootState, after: RootState, mounts: readonly Mount[])
     changes: changesBetween(before, after),
     warnings: emptyPaths(after, mounts),
   };
-}
-
-function warn(error: unknown): void {
-  process.emitWarning(`The mounts were not reloaded: ${messageOf(error)}`, {
-    code: 'RELOAD_FAILED',
-  });
 }

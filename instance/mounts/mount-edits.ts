@@ -5,12 +5,14 @@ import { normalizePath } from '../../core/paths/path.js';
 import { loadConfig } from '../../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
 import { toEntry, type NewMount } from '../../mounts/config/write-config.js';
-import { assemble, type Instance, type Purpose } from '../assemble.js';
+import { assemble, type Purpose } from '../assemble.js';
 import { indexOfMount, planEdit, sourceEdit, spellSource, type Edit } from './config-edit.js';
 import { resolveParts } from '../wiring/container.js';
-import type { ModuleOptions } from '../instance.js';
 import { awaitsStore, isSealedInstance, openOwnStore } from '../own-store.js';
 import { stageFile } from '../../files/whole-files.js';
+import type { Instance } from '../contract.js';
+import { MODULE_OPTIONS, modulesOf, type ModuleOptions } from '../wiring/modules.js';
+import { Diagnostics } from '../../core/contracts/diagnostics.js';
 
 export interface MountStatus extends MountConfig {
   /** `unreadable` means that the source's own configuration is at fault. */
@@ -78,10 +80,23 @@ export async function addMount(
   dir: string,
   mount: NewMount,
   options: ModuleOptions = {},
+): Promise<void> {
+  checkOptions('addMount', options, MODULE_OPTIONS);
+  report(await addConfiguredMount(dir, mount, options), options);
+}
+
+/** `addMount`, for a caller that shows the warnings itself. */
+export async function addConfiguredMount(
+  dir: string,
+  mount: NewMount,
+  options: ModuleOptions,
 ): Promise<MountEditResult> {
-  checkOptions('addMount', options, { modules: is.checkedLater });
   const edit = additionEdit(mount);
   return editConfig(dir, mount.name, edit, (next, purpose) => assemble(next, options, purpose));
+}
+
+function report({ warnings }: MountEditResult, { logger }: ModuleOptions): void {
+  for (const warning of warnings) new Diagnostics(logger).warn(warning, { code: 'MOUNT_WARNING' });
 }
 
 /** Locks the instance without its mounts, and commits nothing. */
@@ -100,7 +115,7 @@ async function lockOnly(
     await whenLocked();
     return { close, warnings: [] };
   } catch (error) {
-    await close().catch(() => undefined);
+    await close().catch(parts.diagnostics.ignore('close the store'));
     throw error;
   }
 }
@@ -113,13 +128,22 @@ export async function removeMount(
   dir: string,
   name: string,
   options: ModuleOptions = {},
+): Promise<void> {
+  checkOptions('removeMount', options, MODULE_OPTIONS);
+  report(await removeConfiguredMount(dir, name, options), options);
+}
+
+/** `removeMount`, for a caller that shows the warnings itself. */
+export async function removeConfiguredMount(
+  dir: string,
+  name: string,
+  options: ModuleOptions,
 ): Promise<MountEditResult> {
-  checkOptions('removeMount', options, { modules: is.checkedLater });
   return editConfig(dir, name, removalEdit(name), (next, purpose) =>
     assemble(next, options, purpose).catch((error: unknown) => {
       const blamesMount = error instanceof StoreError && error.mount !== undefined;
       if (!blamesMount && !hasCode(error, 'MOUNT_OVERLAP', 'MOUNT_CHECK_FAILED')) throw error;
-      return lockOnly(next, options.modules, purpose.whenLocked);
+      return lockOnly(next, modulesOf(options), purpose.whenLocked);
     }),
   );
 }

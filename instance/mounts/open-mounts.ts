@@ -9,14 +9,15 @@ import type { MountOptions } from '../../composite/composite-node-store.js';
 import type { Parts } from '../wiring/container.js';
 import { checkSource, pinSource } from './mount-sources.js';
 import { awaitsStore, isSealedInstance, openOwnStore } from '../own-store.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 /** Steps that take back what was done, in the order of doing. */
 export type Undo = (() => Promise<void>)[];
 
 type CheckedMount = MountOptions | (MountDefinition & { readonly from: InstanceConfig });
 
-export async function takeBack(undo: Undo): Promise<void> {
-  for (const step of undo.reverse()) await step().catch(() => undefined);
+export async function takeBack(undo: Undo, diagnostics = processDiagnostics): Promise<void> {
+  for (const step of undo.reverse()) await step().catch(diagnostics.ignore('undo a step'));
 }
 
 /** The checks that need no open store. Those of content are in `checks/`. */

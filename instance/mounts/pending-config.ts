@@ -24,12 +24,12 @@ import type { InstanceConfig } from '../../mounts/config/config.js';
 import { findCommit, type Intent, type SyncPoint } from '../clone/sync-point.js';
 import { resolveParts } from '../wiring/container.js';
 import { releaseGone } from '../../composite/earlier-releases.js';
-import type { ModuleOptions } from '../instance.js';
 import { parseLayout } from '../../composite/layout.js';
 import { takeBack, type Undo } from './open-mounts.js';
 import { openOwnStore } from '../own-store.js';
 import { hasRecord, openRecorded } from './recorded-mounts.js';
 import { moveIntoPlace } from '../../files/whole-files.js';
+import type { ModuleOptions } from '../wiring/modules.js';
 
 export class PendingConfig {
   private constructor(

@@ -8,6 +8,16 @@ import type { Storage } from '../../core/contracts/storage.js';
 import type { SubscriptionBinding } from '../../observation/subscriptions.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
 import type { MountCheck } from '../../mounts/mount-check.js';
+import type { StoreError } from '../../core/base/errors.js';
+import type { Logger } from '../../core/contracts/logger.js';
+import type { ChangeSet, ObserveOptions } from '../../observation/observe.js';
+import type { BlobsConfig } from '../../mounts/config/blobs.js';
+
+interface OpenOptions {
+  readonly readOnly: boolean;
+  /** The instance's, if it was given one. */
+  readonly logger?: Logger;
+}
 
 /** Opens the `store:` locations of one URL scheme. The last one bound for a scheme is used. */
 export interface StorageKind {
@@ -19,8 +29,15 @@ export interface StorageKind {
    */
   open(
     location: string,
-    options: { readonly readOnly: boolean },
+    options: OpenOptions,
   ): Storage | SharedStorage | Promise<Storage | SharedStorage>;
+  /** For `checkInstance`: looks below the records, as at checksums. It runs beside a writer. */
+  findDamage?(location: string): Promise<readonly StoreError[]>;
+}
+
+interface MappingOptions extends OpenOptions {
+  /** Opens a data store that this one is made of. This one then has to close it. */
+  readonly openPart: (blobs: BlobsConfig) => Promise<DataStore>;
 }
 
 /** Opens the `blobs:` locations of one URL scheme. The last one bound for a scheme is used. */
@@ -28,7 +45,19 @@ export interface DataStoreKind {
   /** Without the colon. `file` stands for folders. */
   readonly scheme: string;
   /** `location` is the URL, or an absolute folder. The instance closes what is returned. */
-  open(location: string, options: { readonly readOnly: boolean }): DataStore | Promise<DataStore>;
+  open(location: string, options: OpenOptions): DataStore | Promise<DataStore>;
+  /** Opens the mapping whose key is `scheme`: `s3`, `caching`, `tiered` or `split`. */
+  openMapping?(
+    blobs: Exclude<BlobsConfig, string>,
+    options: MappingOptions,
+  ): DataStore | Promise<DataStore>;
+}
+
+/** An observer that is given change sets. It is not waited for, and a failure is a warning. */
+export interface ObserverBinding {
+  /** Those of `observe`. */
+  readonly options?: ObserveOptions;
+  handler(changeSet: ChangeSet): unknown;
 }
 
 /**
@@ -53,7 +82,7 @@ export const TYPES: {
   /** Runs on every commit, in the order of binding. */
   readonly CommitHook: ServiceIdentifier<CommitHook | CommitHook['processCommit']>;
   /** Added as the instance opens. */
-  readonly Observer: ServiceIdentifier<Observer | Observer['contentChanged']>;
+  readonly Observer: ServiceIdentifier<Observer | Observer['contentChanged'] | ObserverBinding>;
   /** Started by `openInstance`, unless the instance is read-only. */
   readonly Subscription: ServiceIdentifier<SubscriptionBinding>;
 } = Object.freeze({

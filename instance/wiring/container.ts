@@ -1,14 +1,16 @@
 /** Resolves an instance's parts from its configuration and the user's modules. It opens nothing. */
-import { Container, type ContainerModule } from 'inversify';
+import type { ContainerModule } from 'inversify';
 import { toHookList, type CommitHook } from '../../core/contracts/commit-hook.js';
 import type { Observer } from '../../core/contracts/node-store.js';
 import { TYPES } from './bindings.js';
-import type { DataStoreKind, MountBinding, StorageKind } from './bindings.js';
+import type { DataStoreKind, MountBinding, ObserverBinding, StorageKind } from './bindings.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
 import type { MountCheck } from '../../mounts/mount-check.js';
-import { checkModules, loadModules } from './modules.js';
+import { applicationIn, Bindings } from './modules.js';
 import type { SubscriptionBinding } from '../../observation/subscriptions.js';
 import { toCheckList } from '../../composite/checks/settings.js';
+import { Diagnostics } from '../../core/contracts/diagnostics.js';
+import type { Logger } from '../../core/contracts/logger.js';
 
 export interface Parts {
   readonly storageKinds: readonly StorageKind[];
@@ -16,8 +18,10 @@ export interface Parts {
   readonly mounts: readonly MountBinding[];
   readonly checks: readonly MountCheck[];
   readonly hooks: readonly CommitHook[];
-  readonly observers: readonly (Observer | Observer['contentChanged'])[];
+  readonly observers: readonly (Observer | Observer['contentChanged'] | ObserverBinding)[];
   readonly subscriptions: readonly SubscriptionBinding[];
+  readonly logger: Logger | undefined;
+  readonly diagnostics: Diagnostics;
   /** Runs the modules' deactivation handlers, in no set order. */
   dispose(): Promise<void>;
 }
@@ -37,25 +41,26 @@ export async function resolveParts(
   modules: readonly ContainerModule[] = [],
   { isOurs = false } = {},
 ): Promise<Parts> {
-  checkModules(modules);
-  const container = new Container({ defaultScope: 'Singleton' });
-  const dispose = (): Promise<void> => container.unbindAllAsync();
+  const bindings = new Bindings(modules);
+  const { logger } = applicationIn(modules);
+  const diagnostics = new Diagnostics(logger);
+  const dispose = (): Promise<void> => bindings.dispose();
   try {
-    await loadModules(container, config, modules);
+    await bindings.load(config);
     return {
-      storageKinds: await container.getAllAsync(TYPES.StorageKind),
-      dataStoreKinds: await container.getAllAsync(TYPES.DataStoreKind),
-      mounts: isOurs
-        ? withoutReplaced(await container.getAllAsync(TYPES.Mount), config)
-        : config.mounts,
-      checks: toCheckList(await container.getAllAsync(TYPES.MountCheck)),
-      hooks: toHookList(await container.getAllAsync(TYPES.CommitHook)),
-      observers: isOurs ? await container.getAllAsync(TYPES.Observer) : [],
-      subscriptions: isOurs ? await container.getAllAsync(TYPES.Subscription) : [],
+      storageKinds: await bindings.all(TYPES.StorageKind),
+      dataStoreKinds: await bindings.all(TYPES.DataStoreKind),
+      mounts: isOurs ? withoutReplaced(await bindings.all(TYPES.Mount), config) : config.mounts,
+      checks: toCheckList(await bindings.all(TYPES.MountCheck)),
+      hooks: toHookList(await bindings.all(TYPES.CommitHook)),
+      observers: isOurs ? await bindings.all(TYPES.Observer) : [],
+      subscriptions: isOurs ? await bindings.all(TYPES.Subscription) : [],
+      logger,
+      diagnostics,
       dispose,
     };
   } catch (error) {
-    await dispose().catch(() => undefined);
+    await dispose().catch(diagnostics.ignore('deactivate the modules'));
     throw error;
   }
 }

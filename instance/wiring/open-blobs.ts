@@ -1,25 +1,19 @@
 /** Opens the data store that `blobs:` describes, and behind a clone's those that it inherits. */
-import { CachingDataStore } from '../../blobs/caching-data-store.js';
 import { CompositeDataStore } from '../../blobs/composite-data-store.js';
-import { SplitDataStore } from '../../blobs/split-data-store.js';
-import { TieredDataStore } from '../../blobs/tiered-data-store.js';
-import { quote, StoreError } from '../../core/base/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 import type { DataStore } from '../../core/contracts/data-store.js';
 import type { DataStoreKind } from './bindings.js';
 import { inheritedBlobs, placesOf } from '../clone/blob-sources.js';
 import type { BlobsConfig } from '../../mounts/config/blobs.js';
-import { schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
+import type { InstanceConfig } from '../../mounts/config/config.js';
+import { requireKind } from './kinds.js';
+import type { StoreOptions } from '../../core/contracts/node-store.js';
 
 /** Nothing stays open after a failure. */
 export async function openBlobs(
-  {
-    dir,
-    file,
-    blobs,
-    store = '',
-  }: Pick<InstanceConfig, 'dir' | 'file' | 'blobs'> & { store?: string },
+  { dir, file, blobs }: Pick<InstanceConfig, 'dir' | 'file' | 'blobs'>,
   kinds: readonly DataStoreKind[],
-  { readOnly = false }: { readonly readOnly?: boolean } = {},
+  { readOnly = false, logger }: Pick<StoreOptions, 'readOnly' | 'logger'> = {},
 ): Promise<DataStore> {
   /** Those that no other has taken over yet. */
   const opened: DataStore[] = [];
@@ -32,44 +26,15 @@ export async function openBlobs(
   }
 
   async function create(blobs: BlobsConfig, readOnly: boolean): Promise<DataStore> {
-    if (typeof blobs === 'string') return kindOf(blobs).open(blobs, { readOnly });
-    const part = (each: BlobsConfig): Promise<DataStore> => open(each, readOnly);
-    switch (blobs.kind) {
-      case 's3': {
-        const { s3OptionsOf } = await import('../../mounts/osgi/s3-settings.js');
-        const { S3DataStore } = await import('../../blobs/s3/s3-data-store.js');
-        return new S3DataStore({ ...(await s3OptionsOf(blobs)), readOnly });
-      }
-      case 'caching':
-        if (blobs.background && !readOnly && schemeOf(store).startsWith('postgres')) {
-          throw new StoreError(
-            'INVALID_CONFIG',
-            `${file}: blobs cannot upload in the background in a cluster, since other members ` +
-              'would see a commit before its binaries. Remove "background".',
-          );
-        }
-        return new CachingDataStore(await part(blobs.store), { ...blobs, readOnly });
-      case 'tiered': {
-        const options = { ...blobs, readOnly };
-        return new TieredDataStore(await part(blobs.primary), await part(blobs.archive), options);
-      }
-      case 'split':
-        return new SplitDataStore(await part(blobs.old), await part(blobs.new));
+    const options = { readOnly, ...(logger && { logger }) };
+    if (typeof blobs === 'string') {
+      return requireKind(kinds, blobs, `${file}: blobs`).open(blobs, options);
     }
-  }
-
-  /** The message names the scheme alone, since the rest of a URL may hold a password. */
-  function kindOf(location: string): DataStoreKind {
-    const scheme = schemeOf(location);
-    const kind = kinds.findLast((each) => each.scheme.toLowerCase() === scheme);
-    if (kind !== undefined) return kind;
-    throw new StoreError(
-      'INVALID_CONFIG',
-      `${file}: blobs has the URL scheme ${quote(scheme)}, which nothing here can open. ` +
-        (scheme === 's3'
-          ? 'Write a mapping: blobs: { s3: { bucket: NAME } }.'
-          : 'Give a folder, such as ./data, or pass a module that binds a kind for that scheme.'),
-    );
+    // A user's kind for s3:// URLs leaves the mapping to the kind that is built in.
+    const kind = kinds.findLast(
+      (each) => each.openMapping && each.scheme.toLowerCase() === blobs.kind,
+    )!;
+    return kind.openMapping!(blobs, { ...options, openPart: (part) => open(part, readOnly) });
   }
 
   if (typeof blobs !== 'string') {

@@ -19,6 +19,7 @@ import { createTables, isMissingTable } from './schema.js';
 import { connect } from './server.js';
 import { Session } from './session.js';
 import { statementsFor, type Statements } from './statements.js';
+import type { StoreOptions } from '../../core/contracts/node-store.js';
 
 /** The server takes the turn from a holder that has been silent for this long. */
 const TURN_SILENCE = '3s';
@@ -36,12 +37,12 @@ export class PostgresStorage implements SharedStorage {
   private turn?: Connection;
 
   /** Connects only when it is used. A reader gives no warnings. @throws INVALID_CONFIG */
-  constructor(url: string, { readOnly = false } = {}) {
+  constructor(url: string, { readOnly, logger }: Pick<StoreOptions, 'readOnly' | 'logger'> = {}) {
     const address = (this.address = parseAddress(url));
     this.location = address.location;
     this.sql = statementsFor(address.schema);
     this.commits = new Session(() => connect(address, false));
-    this.general = new Session(() => connect(address, !readOnly));
+    this.general = new Session(() => connect(address, !readOnly, logger));
     this.listener = new Listener(address.schema, this.commits);
     this.leases = new Leases(address.schema, () => connect(address, false));
   }

@@ -5,6 +5,8 @@ import type { Connection, Driver } from './connection.js';
 import { durabilityRisks } from './durability.js';
 import { connectToPrimary } from './primary.js';
 import { checkVersion } from './schema.js';
+import { Diagnostics } from '../../core/contracts/diagnostics.js';
+import type { Logger } from '../../core/contracts/logger.js';
 
 async function loadDriver(): Promise<Driver> {
   try {
@@ -20,21 +22,27 @@ async function loadDriver(): Promise<Driver> {
   }
 }
 
-/** A process gives each warning once, however often it opens the store. */
-const warned = new Set<string>();
+/** A logger gets each warning once, however often the process opens the store. */
+const warned = new WeakMap<object, Set<string>>();
 
-function warn({ location }: PostgresAddress, risk: string): void {
+function warn({ location }: PostgresAddress, risk: string, logger?: Logger): void {
   const message = `${location} could lose acknowledged commits. ${risk}`;
-  if (!warned.has(message)) process.emitWarning(message, { code: 'CNS_DURABILITY' });
-  warned.add(message);
+  const given = warned.get(logger ?? process) ?? new Set();
+  if (!given.has(message)) new Diagnostics(logger).warn(message, { code: 'CNS_DURABILITY' });
+  warned.set(logger ?? process, given.add(message));
 }
 
 /** @param warns whether to look for settings that could lose commits. */
-export async function connect(address: PostgresAddress, warns: boolean): Promise<Connection> {
+export async function connect(
+  address: PostgresAddress,
+  warns: boolean,
+  logger?: Logger,
+): Promise<Connection> {
   const connection = await connectToPrimary(await loadDriver(), address);
   try {
     await checkVersion(connection, address);
-    if (warns) for (const risk of await durabilityRisks(connection, address)) warn(address, risk);
+    if (warns)
+      for (const risk of await durabilityRisks(connection, address)) warn(address, risk, logger);
     return connection;
   } catch (error) {
     await connection.close();

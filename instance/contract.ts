@@ -1,0 +1,49 @@
+/** What an open instance offers, and the options that it is opened with. */
+import type { CompositeNodeStore, ContentChange } from '../composite/composite-node-store.js';
+import type { StoreOptions } from '../core/contracts/node-store.js';
+import type { InstanceConfig } from '../mounts/config/config.js';
+import type { Subscription } from '../observation/subscriptions.js';
+import type { Edit } from './mounts/config-edit.js';
+import type { MountChange, SwapOptions } from './mounts/live-mounts.js';
+import type { ModuleOptions } from './wiring/modules.js';
+
+export interface InstanceOptions extends StoreOptions, ModuleOptions {
+  /** Reloads the mounts whenever the configuration file changes. */
+  readonly watchConfig?: boolean;
+  /** Hears why a watched change was refused. By default that is a warning. */
+  readonly onConfigError?: (error: Error) => unknown;
+}
+
+export interface Instance {
+  /** The real, absolute directory. */
+  readonly dir: string;
+  readonly store: CompositeNodeStore;
+  /** As last applied. */
+  readonly config: InstanceConfig;
+  /** A sealed instance is always read-only. */
+  readonly sealed: boolean;
+  /** From opening: mounts that it changed, paths that show nothing, and edits not yet in force. */
+  readonly warnings: readonly string[];
+  /** Those that modules bound, by name. None is started on a read-only instance. */
+  readonly subscriptions: ReadonlyMap<string, Subscription>;
+  /**
+   * Reads the configuration file again, and switches to its mounts in one commit.
+   * After a failure the old mounts go on serving.
+   */
+  reload(): Promise<MountChange>;
+  /**
+   * Gives a mount another source, in the file and in the tree, or in neither.
+   * `source` is relative to the working directory.
+   */
+  swapMount(name: string, source: string, options?: SwapOptions): Promise<MountChange>;
+  /** @internal Those that it was opened with, which carry its parent and its logger too. */
+  readonly modules: InstanceOptions['modules'];
+  /** @internal Any edit of the mount `name` in the file, made as a swap is. */
+  editMounts(edit: Edit, name: string): Promise<MountChange>;
+  /** @internal An edit of the mounts in one commit with content, which names the intent `id`. */
+  editMountsWith(edit: Edit, id: string, content: ContentChange): Promise<MountChange>;
+  /** @internal No reload or swap, and so no change of a mount's pin, overlaps `work`. */
+  betweenMountChanges<T>(work: () => Promise<T>): Promise<T>;
+  /** Waits for pending commits, then closes every store. Safe to call twice. */
+  close(): Promise<void>;
+}
