@@ -1,4 +1,5 @@
 /** What a clone leaves in the instances that it depends on. */
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 import { writeFailure } from '../../files/durable-files.js';
 import { isSealedInstance } from '../../instance/own-store.js';
 import { StoreError } from '../../core/base/errors.js';
@@ -44,7 +45,9 @@ export class ClonePins {
     const remedy = 'Or clone with --detach, which copies the binaries and needs no pin.';
     if (!detached) return this.pinAll(dir, 'clone', remedy, expires);
     // Without it, a collection can at worst make the copying fail.
-    await this.pinAll(dir, 'clone', remedy, Date.now() + COPYING_MS).catch(() => undefined);
+    await this.pinAll(dir, 'clone', remedy, Date.now() + COPYING_MS).catch(
+      processDiagnostics.ignore('pin the source of a detached clone'),
+    );
   }
 
   async pinMounts(sources: readonly InstanceConfig[]): Promise<void> {
