@@ -137,18 +137,14 @@ export class QueryEngine {
   }
 }
 
-const COUNT = is.kind(
-  'a whole number, 0 or more',
-  (count) => count === Infinity || (Number.isInteger(count) && (count as number) >= 0),
-);
 const OPTIONS = {
   bindings: is.kind(
     'a plain object',
     (value) => Object.prototype.toString.call(value) === '[object Object]',
   ),
-  limit: COUNT,
-  offset: COUNT,
-  maxReads: COUNT,
+  limit: is.count,
+  offset: is.count,
+  maxReads: is.count,
   signal: is.signal,
 };
 

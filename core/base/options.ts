@@ -18,6 +18,10 @@ export const is = {
   flag: kind('true or false', (value) => typeof value === 'boolean'),
   text: kind('a string', (value) => typeof value === 'string'),
   filledText: kind('a string that is not empty', (value) => typeof value === 'string' && !!value),
+  count: kind(
+    'a whole number, 0 or more',
+    (value) => value === Infinity || (Number.isInteger(value) && Number(value) >= 0),
+  ),
   func: kind('a function', (value) => typeof value === 'function'),
   signal: kind('an AbortSignal', (value) => value instanceof AbortSignal),
   oneOf: (...choices: string[]): Kind =>
@@ -40,17 +44,19 @@ export const is = {
 export function checkOptions<T extends object>(
   caller: string,
   options: T,
-  kinds: Readonly<Record<keyof NoInfer<T> & string, Kind>> | readonly string[],
+  kinds: Readonly<Record<keyof NoInfer<T> & string, Kind>>,
 ): void {
-  const known: readonly string[] = Array.isArray(kinds) ? kinds : Object.keys(kinds);
   const refusal = (problem: string): StoreError =>
-    new StoreError('INVALID_ARGUMENT', `${caller} ${problem}. It has: ${known.join(', ')}.`);
+    new StoreError(
+      'INVALID_ARGUMENT',
+      `${caller} ${problem}. It has: ${Object.keys(kinds).join(', ')}.`,
+    );
   if (typeof options !== 'object' || options === null || Array.isArray(options)) {
     throw refusal('takes its options as an object');
   }
-  const unknown = Object.keys(options).find((key) => !known.includes(key));
+  const unknown = Object.keys(options).find((key) => !Object.hasOwn(kinds, key));
   if (unknown !== undefined) throw refusal(`has no option ${quote(unknown)}`);
-  if (!Array.isArray(kinds)) checkValues(options, kinds as Record<string, Kind>);
+  checkValues(options, kinds);
 }
 
 /** For some of the options. The others are left for the caller to check. */

@@ -1,6 +1,6 @@
 /** Children are stored unordered. This property carries an order where one was asked for. */
 import { StoreError } from '../base/errors.js';
-import { checkOptions } from '../base/options.js';
+import { checkOptions, is } from '../base/options.js';
 import type {
   ChildNodeEntry,
   NodeBuilder,
@@ -26,17 +26,10 @@ export function childrenOf(node: NodeState, range: ChildRange = {}): Iterable<Ch
     const message = 'childrenOf needs a node state. For a builder, pass builder.getNodeState().';
     throw new StoreError('INVALID_ARGUMENT', message);
   }
-  checkOptions('childrenOf', range, ['offset', 'limit']);
+  checkOptions('childrenOf', range, { offset: is.count, limit: is.count });
   const { offset = 0, limit = Infinity } = range;
-  if (!isCount(offset) || !isCount(limit)) {
-    const message = 'Give childrenOf its offset and limit as whole numbers from 0.';
-    throw new StoreError('INVALID_ARGUMENT', message);
-  }
   return { [Symbol.iterator]: () => childrenIn(node, offset, limit) };
 }
-
-const isCount = (value: number): boolean =>
-  value === Infinity || (Number.isInteger(value) && value >= 0);
 
 function* childrenIn(node: NodeState, offset: number, limit: number): Iterator<ChildNodeEntry> {
   if (!node.hasProperty(CHILD_ORDER)) {
