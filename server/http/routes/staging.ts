@@ -2,6 +2,7 @@
 import * as z from 'zod/mini';
 import type { Instance } from '../../../instance/instance.js';
 import type { RootState } from '../../../core/contracts/node-store.js';
+import { Mutex } from '../../../core/base/mutex.js';
 import { createScope, Root } from '../../../core/journal/root.js';
 import { paced } from '../../../core/base/steps.js';
 import { joinPath } from '../../../core/paths/path.js';
@@ -15,19 +16,12 @@ import { nodeJson, nodeQuery, nodeSchema } from '../node-json.js';
 import { sendJson } from '../respond.js';
 import { route, type Call } from '../route.js';
 
-const turns = new WeakMap<Instance, Promise<unknown>>();
+const mutexes = new WeakMap<Instance, Mutex>();
 
 /** Each request opens the source, so they go one at a time. */
-function inTurn<T>({ instance }: Call, work: () => Promise<T>): Promise<T> {
-  const result = (turns.get(instance) ?? Promise.resolve()).then(work);
-  turns.set(
-    instance,
-    result.then(
-      () => undefined,
-      () => undefined,
-    ),
-  );
-  return result;
+function oneAtATime<T>({ instance }: Call, work: () => Promise<T>): Promise<T> {
+  if (!mutexes.has(instance)) mutexes.set(instance, new Mutex());
+  return mutexes.get(instance)!.run(work);
 }
 
 /** Cuts lists down to what the caller may read and an answer may hold. */
@@ -79,7 +73,9 @@ export const stagingRoutes = [
     }),
     async handle(call) {
       const { instance } = call;
-      const status = await inTurn(call, () => cloneStatus(instance, { modules: instance.modules }));
+      const status = await oneAtATime(call, () =>
+        cloneStatus(instance, { modules: instance.modules }),
+      );
       const lists = new Lists(call);
       const cut = (all: SideStatus): SideStatus => ({
         revision: all.revision,
@@ -107,7 +103,7 @@ export const stagingRoutes = [
         (await paced(nodeJson(call, await sourceRoot(sync), call.query))).text;
       const { instance } = call;
       const { modules } = instance;
-      return sendJson(call, await inTurn(call, () => Sync.run(instance, { modules }, read)));
+      return sendJson(call, await oneAtATime(call, () => Sync.run(instance, { modules }, read)));
     },
   }),
   route({
@@ -129,7 +125,7 @@ export const stagingRoutes = [
     }),
     async handle(call) {
       const { paths, ...options } = call.body;
-      const result = await inTurn(call, () =>
+      const result = await oneAtATime(call, () =>
         promoteThroughServer(call.instance, paths, { ...options, userId: call.caller.name }),
       );
       const lists = new Lists(call);
