@@ -2,10 +2,12 @@
 import { createReadStream } from 'node:fs';
 import { realpath } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
+import { debuglog } from 'node:util';
 import type { Command } from 'commander';
 import type { ContainerModule } from 'inversify';
 import type { CompositeNodeStore } from '../composite/composite-node-store.js';
 import type { Instance } from '../instance/instance.js';
+import type { Logger } from '../core/contracts/logger.js';
 import type { RootState } from '../core/contracts/node-store.js';
 import { processDiagnostics } from '../core/contracts/diagnostics.js';
 import { Output, type OutputStream } from './output.js';
@@ -39,9 +41,22 @@ type Work<T> = (store: CompositeNodeStore) => Promise<T>;
 
 export class Context {
   readonly output: Output;
-  /** What `--module` named, loaded before the command's action. */
+  /** What `--module` named, and one that carries `logger`. Set before the command's action. */
   modules: readonly ContainerModule[] = [];
-  private readonly warnings = new Set<string>();
+  /** Whether a user's code has been loaded. */
+  hasUserModules = false;
+  /** Every instance that the command opens reports here, and so does the command itself. */
+  readonly logger: Required<Logger> = {
+    warn: (message, { code, error }) => {
+      const stack = error instanceof Error && error.stack ? `\n${error.stack}` : '';
+      this.warnings.set(message, `${code ? `[${code}] ` : ''}Warning: ${message}${stack}`);
+      if (!this.holdsWarnings) this.printWarnings();
+    },
+    debug: (message, { error }) => debuglog('cns')('%s %O', message, error),
+  };
+  /** What to print, by message, so that each is printed once. */
+  private readonly warnings = new Map<string, string>();
+  private holdsWarnings = true;
 
   constructor(
     readonly io: Io,
@@ -51,6 +66,7 @@ export class Context {
     readonly served?: Served,
   ) {
     if (served) this.modules = served.instance.modules ?? [];
+    if (served) this.hasUserModules = served.moduleFiles.length > 0;
     this.output = new Output(io.stdout, io.stderr, () => program.opts().json === true);
   }
 
@@ -83,11 +99,13 @@ export class Context {
 
   /** They are printed as the command ends, so that an error's code still comes first on stderr. */
   warn(warnings: readonly string[]): void {
-    for (const warning of warnings) this.warnings.add(warning);
+    for (const warning of warnings) this.logger.warn(warning, {});
   }
 
+  /** Prints those so far, and later ones as they come. A command that runs on calls it first. */
   printWarnings(): void {
-    for (const warning of this.warnings) this.output.note(`Warning: ${warning}`);
+    this.holdsWarnings = false;
+    for (const text of this.warnings.values()) this.output.note(text);
     this.warnings.clear();
   }
 
@@ -128,6 +146,7 @@ export class Context {
 
   /** For work that only a signal ends: it gets the chance to close what it has open. */
   untilInterrupted(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+    this.printWarnings();
     const interruption = new AbortController();
     const done = work(interruption.signal);
     this.io.beforeSignalExit?.(() => {

@@ -1,6 +1,5 @@
 /** The `cns` program: its commands, and how an outcome becomes an exit status. */
 import { createRequire } from 'node:module';
-import { debuglog } from 'node:util';
 import { Command, CommanderError } from 'commander';
 import { messageOf, StoreError } from '../core/base/errors.js';
 import { commands } from './commands/index.js';
@@ -40,7 +39,7 @@ export async function run(argv: readonly string[], io: Io, served?: Served): Pro
     if (error instanceof Forwarded) return error.status;
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
     if (context.output.readerLeft) return 0;
-    debuglog('cns')('%O', error);
+    context.logger.debug('The command failed.', { error });
     context.output.note(`${codeOf(error, context)}: ${messageOf(error)}`);
     return 1;
   } finally {
@@ -60,7 +59,10 @@ async function prepare(command: Command, argv: readonly string[], context: Conte
     if (status !== undefined) throw new Forwarded(status);
   }
   const files = context.moduleFiles;
-  if (files.length > 0) context.modules = await (await import('./modules.js')).loadModules(files);
+  const modules = files.length > 0 ? await (await import('./modules.js')).loadModules(files) : [];
+  const { modulesOf } = await import('../instance/wiring/modules.js');
+  context.modules = modulesOf({ modules, logger: context.logger });
+  context.hasUserModules = modules.length > 0;
 }
 
 export function createProgram(io: Io, served?: Served): { program: Command; context: Context } {
@@ -99,11 +101,11 @@ export function createProgram(io: Io, served?: Served): { program: Command; cont
   return { program, context };
 }
 
-function codeOf(error: unknown, { modules }: Context): string {
+function codeOf(error: unknown, { hasUserModules }: Context): string {
   if (error instanceof StoreError) return error.code;
   if (error instanceof Error && 'syscall' in error) return 'IO_ERROR';
   // A user's hook refuses a commit by throwing whatever it likes.
-  return modules.length > 0 ? 'MODULE_ERROR' : 'INTERNAL_ERROR';
+  return hasUserModules ? 'MODULE_ERROR' : 'INTERNAL_ERROR';
 }
 
 function packageVersion(): string {

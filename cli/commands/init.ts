@@ -41,7 +41,7 @@ export function init(program: Command, context: Context): void {
         }
         const { initFromOsgi } = await import('../../instance/init-from-osgi.js');
         const result = await initFromOsgi(dir, fromOsgi, { modules });
-        for (const warning of result.warnings) output.note(`Warning: ${warning}`);
+        context.warn(result.warnings);
         await output.result(result, describe(dir, result));
       },
     );

@@ -5,7 +5,6 @@ import { serve, type Server } from '../../server/http/server.js';
 import { openInstance, type Instance } from '../../instance/instance.js';
 import { messageOf, StoreError } from '../../core/base/errors.js';
 import type { Context } from '../context.js';
-import type { Output } from '../output.js';
 import { realFiles } from './admit.js';
 import { answerCommand } from './answer.js';
 
@@ -14,6 +13,7 @@ export async function serveUntilStopped(
   { port, host }: { port: number; host: string },
 ): Promise<void> {
   const { io, output } = context;
+  context.printWarnings();
   let missedHangUp = false;
   let hangUp = (): void => void (missedHangUp = true);
   const stopped = new Promise<void>((stop) => {
@@ -31,13 +31,13 @@ export async function serveUntilStopped(
   });
 
   const instance = await openInstance(context.directory, { modules: context.modules });
-  for (const text of instance.warnings) output.note(`Warning: ${text}`);
+  context.warn(instance.warnings);
   const ways: Listener[] = [];
   try {
     const server = await serve(instance, { port, host });
     ways.push(server);
     if (!instance.store.readOnly) ways.push(await takeCommands(instance, context));
-    hangUp = () => void reload(instance, server, output);
+    hangUp = () => void reload(instance, server, context);
     if (missedHangUp) hangUp();
     const { url, token, tokenIsNew } = server;
     // A token that the user chose stays out of logs.
@@ -60,15 +60,17 @@ async function takeCommands(instance: Instance, context: Context): Promise<Liste
 }
 
 /** Each by itself, so that a broken mount does not keep a revoked token alive. */
-async function reload(instance: Instance, server: Server, output: Output): Promise<void> {
+async function reload(instance: Instance, server: Server, context: Context): Promise<void> {
   const warning = (what: string) => (error: unknown) => {
     const code = error instanceof StoreError ? `${error.code}: ` : '';
-    output.note(`Warning: the old ${what} stay in use. ${code}${messageOf(error)}`);
+    context.warn([`the old ${what} stay in use. ${code}${messageOf(error)}`]);
   };
   await server.reloadTokens().catch(warning('tokens'));
   if (instance.store.readOnly) return;
   await instance.reload().then(({ committed, revision, warnings }) => {
-    for (const text of warnings) output.note(`Warning: ${text}`);
-    output.note(committed ? `Reloaded the mounts as ${revision}` : 'The mounts have not changed');
+    context.warn(warnings);
+    context.output.note(
+      committed ? `Reloaded the mounts as ${revision}` : 'The mounts have not changed',
+    );
   }, warning('mounts'));
 }

@@ -70,8 +70,9 @@ function toStoreError(cause: unknown, diagnostics: Diagnostics): StoreError {
   }
   diagnostics.warn(`A request failed: ${JSON.stringify(messageOf(cause))}`, {
     code: 'INTERNAL_ERROR',
-    error: cause,
   });
+  // A stack repeats the message unquoted, and that may hold a request's text: it is only traced.
+  diagnostics.ignore('answer a request')(cause);
   return new StoreError('INTERNAL_ERROR', "The request failed. See the server's standard error.");
 }
 

@@ -196,6 +196,17 @@ describe('cns and mount checks', function () {
       await ok('-C staging promote /tmp');
     });
 
+    it("prints an instance's warnings with the command's own, after an error", async () => {
+      await site('warned', 'good');
+      write('star.mjs', `binding('Observer', { options: { paths: ['/a*'] }, handler() {} })`);
+      const flags = '-C warned --module star.mjs --module hook.mjs';
+      const warning = '[PATH_MATCHES_NOTHING] Warning: The path "/a*" is taken literally';
+      const done = await cns(`${flags} set /a b=1`);
+      expect([done.status, done.stderr.split(',')[0]]).to.deep.equal([0, warning]);
+      const { stderr } = await cns(`${flags} set /tmp b=1`);
+      expect(stderr.split(',')[0]).to.equal(`MODULE_ERROR: No /tmp\n${warning}`);
+    });
+
     it("runs a module's checks, of several files", async () => {
       await site('custom', 'good');
       const flags = '-C custom --module check.mjs --module hook.mjs';
