@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
 import { openInstance } from '../../../index.js';
-import { inTemporaryFolder, json, names, ok, ROOT } from '../../cli/fixtures.js';
+import { cns, inTemporaryFolder, json, names, ok, ROOT } from '../../cli/fixtures.js';
 
 const url = (file) => pathToFileURL(join(ROOT, file)).href;
 const INVERSIFY = JSON.stringify(import.meta.resolve('inversify'));
@@ -94,7 +94,15 @@ describe('an interrupted migration', function () {
       killed(line, afterRename(step));
       expect(await hashOf('old')).to.equal(hash);
     }
-    expect((await json(line))[0].hash).to.equal(hash);
+    const { status, stdout, stderr } = await cns(line, '--json');
+    expect(status).to.equal(0);
+    expect(JSON.parse(stdout).hash).to.equal(hash);
+    // The last kill left mounts in the file that no revision had recorded yet.
+    expect(stderr.replace(/ to \S+releases/g, ' to releases').split('\n')).to.eql([
+      'Warning: Mount "apps" has changed from nothing to releases/apps (/apps).',
+      'Warning: Mount "libs" has changed from nothing to releases/libs (/libs).',
+      '',
+    ]);
     await ok('-C old check');
     await ok('-C old mount remove libs');
     expect(await names('-C old ls /')).to.have.members(['apps', 'content']);
