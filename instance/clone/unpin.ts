@@ -5,6 +5,7 @@ import { basename, dirname, join } from 'node:path';
 import { ifExists, writeFailure } from '../../files/durable-files.js';
 import { readPins, removePin, type PinAccess } from '../pins/pins.js';
 import { readCloneRecord } from './clone-record.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 /** Beside the clone's pin. */
 export function defaultKeyFile(source: string, holder: string): string {
@@ -45,7 +46,10 @@ async function isKeyShared(
 ): Promise<boolean> {
   for (const { holder, kind } of await readPins(source, access)) {
     if (kind !== 'clone' || holder === leaving) continue;
-    const record = await readCloneRecord(holder).catch(() => ({ maskKey: key }));
+    const record = await readCloneRecord(holder).catch((error: unknown) => {
+      processDiagnostics.ignore(`read the clone in ${holder}`)(error);
+      return { maskKey: key };
+    });
     if ((record ? record.maskKey : defaultKeyFile(source, holder)) === key) return true;
   }
   return false;

@@ -1,6 +1,5 @@
 /** Collects an instance's records, journal and binaries, while it goes on serving. */
-import { realpath } from 'node:fs/promises';
-import { basename, dirname, join, resolve } from 'node:path';
+import { resolve } from 'node:path';
 import { accessThrough } from '../../instance/clone/clone-pin.js';
 import type { Instance } from '../../instance/instance.js';
 import { toMilliseconds, type Duration } from '../../core/base/duration.js';
@@ -17,6 +16,8 @@ import type { Maintenance } from '../../core/maintenance/maintenance.js';
 import { maintenanceOf } from '../../instance/maintained-store.js';
 import { Mutex } from '../../core/base/mutex.js';
 import { unpinClone } from '../../instance/clone/unpin.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
+import { futureRealPath } from '../../files/file-names.js';
 
 export interface GarbageOptions {
   /** Every revision that was the head this recently stays readable. Default `7d`. */
@@ -78,16 +79,20 @@ export async function collectGarbage(
   return dryRun && !own.log.isShared ? run(work) : own.guard(run, work);
 }
 
-interface Plan {
+interface CollectionSettings {
   readonly keep: number;
   readonly grace: number;
   readonly dryRun: boolean;
   readonly forget: readonly string[];
 }
 
-async function collect(instance: Instance, own: Maintenance, plan: Plan): Promise<GarbageReport> {
+async function collect(
+  instance: Instance,
+  own: Maintenance,
+  settings: CollectionSettings,
+): Promise<GarbageReport> {
   const { dir } = instance;
-  const { keep, grace, dryRun, forget } = plan;
+  const { keep, grace, dryRun, forget } = settings;
   own.checkUsable(dryRun);
   const started = Date.now();
 
@@ -161,12 +166,11 @@ async function collect(instance: Instance, own: Maintenance, plan: Plan): Promis
   };
 }
 
-/** The real path of something that may no longer exist. */
+/** The real path of something that may no longer exist, or be within reach. */
 async function realPlace(path: string): Promise<string> {
   const absolute = resolve(path);
-  const parent = dirname(absolute);
-  if (parent === absolute) return absolute;
-  return realpath(absolute).catch(async () => join(await realPlace(parent), basename(absolute)));
+  const unknown = processDiagnostics.ignore(`find the real path of ${absolute}`);
+  return (await futureRealPath(absolute).catch(unknown)) ?? absolute;
 }
 
 function invalid(message: string): StoreError {

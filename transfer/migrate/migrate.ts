@@ -10,7 +10,7 @@ import { toNode, type Node } from '../../core/tree/node.js';
 import { joinPath, nodeAt } from '../../core/paths/path.js';
 import { copyTree, noCounts, type Counts } from './copy-tree.js';
 import { copyIndexes } from './indexes.js';
-import { checkedSelection, type MigrateOptions, type Selection } from './options.js';
+import { checkedScope, type MigrateOptions, type MigrationScope } from './options.js';
 import { SYSTEM, VERSION_STORAGE, withVersionsAfter } from './versions.js';
 import { Maintenance } from '../../core/maintenance/maintenance.js';
 import { maintenanceOf } from '../../instance/maintained-store.js';
@@ -44,7 +44,7 @@ export async function migrateInstance(
   target: Instance,
   options: MigrateOptions = {},
 ): Promise<MigrateResult> {
-  const selection = checkedSelection(options);
+  const selection = checkedScope(options);
   const [, into] = [source, target].map((each) => maintenanceOf(each, 'migrateInstance'));
   if (source.dir === target.dir || source.config.store === target.config.store) {
     const message = `${target.dir} has the same store as the source. Choose another target.`;
@@ -67,7 +67,7 @@ class Migration {
     private readonly source: Instance,
     private readonly target: Instance,
     private readonly options: MigrateOptions,
-    private readonly selection: Selection,
+    private readonly selection: MigrationScope,
   ) {}
 
   async run(head: RootState): Promise<MigrateResult> {

@@ -41,14 +41,14 @@ export interface PathLists {
   readonly merge: readonly string[];
 }
 
-export interface Selection {
+export interface MigrationScope {
   readonly paths: PathLists;
   readonly cutoffs: VersionCutoffs;
   /** Whether no path or version option narrows it. */
   readonly isWhole: boolean;
 }
 
-export function checkedSelection(options: MigrateOptions): Selection {
+export function checkedScope(options: MigrateOptions): MigrationScope {
   checkOptions('migrateInstance', options, {
     includePaths: is.checkedLater,
     excludePaths: is.checkedLater,

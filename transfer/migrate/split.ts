@@ -159,16 +159,16 @@ async function removeHidden({ dir, store }: Instance, paths: readonly string[]):
   let hash = '';
   const info = { message: `Move to mounts: ${paths.join(', ')}` };
   const revision = await new Maintenance(store).replaceTree(info, async (lastAppended) => {
-    const shown = toNode(await store.composeRecorded(lastAppended));
+    const composed = toNode(await store.composeRecorded(lastAppended));
     const hidden = paths.filter((path) => nodeAt<Node>(lastAppended.root, path).exists());
-    if (!agreeAt(hidden, lastAppended.root, shown)) {
+    if (!agreeAt(hidden, lastAppended.root, composed)) {
       throw new StoreError(
         'CONFLICT',
         `The mounts of ${dir} hide content that differs from theirs, so it is kept. ` +
           'Remove the mounts to see it, delete their releases, and split again.',
       );
     }
-    ({ hash } = shown);
+    ({ hash } = composed);
     const builder = lastAppended.root.builder();
     for (const path of hidden) nodeAt<NodeBuilder>(builder, path).remove();
     return { root: toNode(builder.getNodeState()) };

@@ -5,7 +5,7 @@ import { StoreError } from '../../../core/base/errors.js';
 import { joinPath, toPath } from '../../../core/paths/path.js';
 import { fileChunks, readBytes } from '../../../files/text-file.js';
 import { asciiHead, entryAt, onlyFolderIn, type FileEntry } from '../../import/folders/entry.js';
-import { isZipStart, type Tree } from '../../import/folders/sources.js';
+import { isZipStart, type SourceTree } from '../../import/folders/sources.js';
 import { invalidInput } from '../../import/input-errors.js';
 import type { ReadContext } from '../../import/source.js';
 import { MAX_FILTER_BYTES, parseFilter } from './filter-file.js';
@@ -52,7 +52,7 @@ export async function openPackages(source: string, context: ReadContext): Promis
 
   async function add(
     from: FileEntry,
-    { expansion }: Tree,
+    { expansion }: SourceTree,
     depth: number,
     own?: Filter,
   ): Promise<void> {

@@ -5,8 +5,9 @@ import { makeTemporary, removeScratch } from '../../../files/scratch-directory.j
 import { openDisk } from './disk.js';
 import { onlyFolderIn, type FileEntry } from './entry.js';
 import { DEFAULT_MAX_RATIO, Expansion } from './expansion.js';
+import { processDiagnostics } from '../../../core/contracts/diagnostics.js';
 
-export interface Tree {
+export interface SourceTree {
   readonly top: FileEntry;
   /** Present for a zip. */
   readonly expansion?: Expansion;
@@ -20,7 +21,7 @@ export function isZipStart(start: Buffer): boolean {
 }
 
 export class Sources {
-  private readonly trees = new Map<string, Tree>();
+  private readonly trees = new Map<string, SourceTree>();
   private readonly handles: FileHandle[] = [];
   private scratch?: string;
   private scratchFiles = 0;
@@ -28,14 +29,14 @@ export class Sources {
   constructor(private readonly maxRatio = DEFAULT_MAX_RATIO) {}
 
   /** A folder, or a zip without the folder that wraps its content. */
-  async open(source: string): Promise<Tree> {
+  async open(source: string): Promise<SourceTree> {
     const tree = this.trees.get(source) ?? (await this.openNew(source));
     this.trees.set(source, tree);
     return tree;
   }
 
   /** A zip is read from its end, so one inside a source is first copied to a temporary file. */
-  async openInner(file: FileEntry, expansion?: Expansion): Promise<Tree> {
+  async openInner(file: FileEntry, expansion?: Expansion): Promise<SourceTree> {
     const copy = await this.scratchPath();
     await writeFile(copy, file.stream());
     return this.openArchive(copy, file.location, expansion);
@@ -53,16 +54,21 @@ export class Sources {
   }
 
   async close(): Promise<void> {
-    await Promise.allSettled(this.handles.map((handle) => handle.close()));
+    const unclosed = processDiagnostics.ignore('close a zip');
+    await Promise.all(this.handles.map((handle) => handle.close().catch(unclosed)));
     if (this.scratch) await removeScratch(this.scratch);
   }
 
-  private async openNew(source: string): Promise<Tree> {
+  private async openNew(source: string): Promise<SourceTree> {
     if ((await stat(source)).isDirectory()) return { top: await openDisk(source) };
     return this.openArchive(source, source);
   }
 
-  private async openArchive(file: string, location: string, outer?: Expansion): Promise<Tree> {
+  private async openArchive(
+    file: string,
+    location: string,
+    outer?: Expansion,
+  ): Promise<SourceTree> {
     const { openZip } = await import('./zip.js');
     const handle = await open(file);
     this.handles.push(handle);
