@@ -1,8 +1,9 @@
-import { execSync, spawnSync } from 'node:child_process';
-import { readdirSync, writeFileSync } from 'node:fs';
+import { spawnSync } from 'node:child_process';
+import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
+import { build } from 'esbuild';
 import { inTemporaryFolder, ROOT } from '../cli/fixtures.js';
 
 /** The real library, but each import also writes a property that the peers lack. */
@@ -17,7 +18,13 @@ export async function openInstance(dir) {
 
 describe('npm run bench', () => {
   inTemporaryFolder();
-  before(() => execSync('npm run --silent build:bench', { cwd: ROOT }));
+  // A build of its own, since the benchmark may be running beside this test.
+  let outdir: string;
+  before(() => {
+    outdir = mkdtempSync(join(ROOT, '.bench-'));
+    return build({ entryPoints: ['bench/**/*.ts'], absWorkingDir: ROOT, outdir });
+  });
+  after(() => rmSync(outdir, { recursive: true }));
 
   it('exits 1 when a side did other work, and leaves no store behind', () => {
     writeFileSync('cheat.mjs', CHEAT);
@@ -26,7 +33,7 @@ describe('npm run bench', () => {
       '--only contents --sides store,plain --size 0.001 --package cheat.mjs --scratch .';
     const { status, stdout } = spawnSync(
       process.execPath,
-      ['--import', loader, join(ROOT, '.bench/run.js'), ...flags.split(' ')],
+      ['--import', loader, join(outdir, 'run.js'), ...flags.split(' ')],
       { encoding: 'utf8' },
     );
     expect(stdout).to.match(/CHECKSUMS DIFFER:\ncontents: plain has the checksum/);
