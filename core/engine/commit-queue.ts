@@ -1,14 +1,12 @@
 /** The order of an engine's commits: each is made in a turn, and published once it is durable. */
+import { Mutex, settled } from '../base/mutex.js';
 import type { Callbacks } from './callbacks.js';
 import { pacer } from '../base/pacer.js';
 import type { Records } from '../journal/records.js';
 import type { Revision } from '../journal/revision.js';
 
-const ignore = (): undefined => undefined;
-
 export class CommitQueue {
-  /** Resolves when the turns asked for so far have ended. */
-  ended: Promise<unknown> = Promise.resolve();
+  private readonly turns = new Mutex();
   /** Settles when the newest revision is the head. */
   published: Promise<unknown> = Promise.resolve();
 
@@ -18,9 +16,14 @@ export class CommitQueue {
     private readonly makeHead: (revision: Revision) => void,
   ) {}
 
+  /** Resolves when the turns asked for so far have ended. */
+  get ended(): Promise<void> {
+    return this.turns.idle;
+  }
+
   /** Runs `work` when the turns before it have ended. Their revisions may not be durable yet. */
   take<T>(work: () => Promise<T>): Promise<T> {
-    return this.callbacks.guard(this.enqueue, work);
+    return this.callbacks.guard(this.turns.run, work);
   }
 
   /**
@@ -38,7 +41,7 @@ export class CommitQueue {
         }
       });
     } finally {
-      await (isSavedElsewhere ? published?.catch(ignore) : published);
+      await (isSavedElsewhere && published ? settled(published) : published);
     }
   }
 
@@ -46,14 +49,8 @@ export class CommitQueue {
   publish(revision: Revision): void {
     this.published = this.publishAfter(this.published, this.records.flush(), revision);
     // The turn may go on for a while before it looks.
-    this.published.catch(ignore);
+    void settled(this.published);
   }
-
-  private readonly enqueue = <T>(work: () => Promise<T>): Promise<T> => {
-    const turn = this.ended.then(work);
-    this.ended = turn.catch(ignore);
-    return turn;
-  };
 
   /** One at a time, so that the callers of a whole batch do not all go on in one turn. */
   private async publishAfter(

@@ -1,4 +1,5 @@
 /** What the readers and writers of a store's records share with its collection. */
+import { Mutex } from '../base/mutex.js';
 import type { Workspace } from '../tree/workspace.js';
 import { KeyFilter, type KeySet } from '../base/key-set.js';
 
@@ -19,7 +20,7 @@ export class Barrier {
   doubtsAll = false;
   private deleted: KeyFilter | undefined = undefined;
   private readonly builders = new Set<WeakRef<Workspace>>();
-  private last: Promise<unknown> = Promise.resolve();
+  private readonly mutex = new Mutex();
 
   noteDeleted(key: string): void {
     (this.deleted ??= new KeyFilter()).add(key);
@@ -40,9 +41,7 @@ export class Barrier {
 
   /** Nothing is deleted while `work` runs. Take a commit's turn before this, never inside it. */
   exclusively<T>(work: () => Promise<T>): Promise<T> {
-    const result = this.last.then(work);
-    this.last = result.catch(() => undefined);
-    return result;
+    return this.mutex.run(work);
   }
 
   /** Collection keeps a builder's base and edits, for as long as it has any and is reachable. */
