@@ -1,3 +1,5 @@
+import { processDiagnostics } from '../contracts/diagnostics.js';
+import { settled } from '../base/mutex.js';
 import type { Storage, StorageRange, StorageWrite } from '../contracts/storage.js';
 
 /** A larger batch is waited for, so that little is held in memory. */
@@ -46,13 +48,13 @@ export class WriteBehind implements Storage {
   }
 
   async close(): Promise<void> {
-    await this.writing.catch(() => undefined);
+    await this.writing.catch(processDiagnostics.ignore('finish writing a replica'));
     await this.storage.close();
   }
 
   private send(batch: readonly StorageWrite[]): void {
     this.held = batch;
     this.writing = this.storage.write(batch, false).then(() => void (this.held = []));
-    this.writing.catch(() => undefined);
+    void settled(this.writing);
   }
 }

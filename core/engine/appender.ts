@@ -1,7 +1,6 @@
 /** Adds commits to the end of the journal, and now and then saves a snapshot of the tree. */
+import { settled } from '../base/mutex.js';
 import { clock } from '../base/clock.js';
-import type { Move } from '../contracts/commit-info.js';
-import type { IndexDefinition } from '../journal/index-tree.js';
 import { StoreError } from '../base/errors.js';
 import { encode, type Encoder } from '../tree/codec/encoder.js';
 import { KEY_BYTES } from '../tree/codec/format.js';
@@ -15,22 +14,10 @@ import { snapshotOf, type Journal } from '../journal/journal.js';
 import { JOURNAL, sequenceKey } from '../journal/keys.js';
 import type { Records } from '../journal/records.js';
 import { Revision } from '../journal/revision.js';
-import type { Root } from '../journal/root.js';
+import type { CommitProposal } from '../journal/proposal.js';
 import type { WriteQueue } from '../journal/write-queue.js';
 
-export interface CommitProposal {
-  readonly delta: Delta;
-  /** From `serializeOptions`. */
-  readonly options: string;
-  readonly date: number;
-  readonly moves: readonly Move[];
-  /** Given to change them. */
-  readonly mounts?: string;
-  /** Given to change them: all that the store is to have. */
-  readonly indexes?: readonly IndexDefinition[];
-  /** The last revision with its mounts, whose unique values the change must not repeat. */
-  readonly composedRoot?: Root;
-}
+export type { CommitProposal };
 
 /** A change with its indexes, and whether appending it would save nothing. */
 export interface Prepared {
@@ -81,7 +68,7 @@ export class Appender {
   }
 
   async whenSnapshotEnds(): Promise<void> {
-    await this.writingSnapshot?.catch(() => undefined);
+    if (this.writingSnapshot) await settled(this.writingSnapshot);
   }
 
   /** Stages a new store's first entry. */
@@ -207,7 +194,7 @@ export class Appender {
       this.tailCommits++;
       this.tailBytes += bytes.length;
       // A failure is the write queue's, and the next commit reports it.
-      if (this.tailIsOver(1)) this.writeSnapshot().catch(() => undefined);
+      if (this.tailIsOver(1)) void settled(this.writeSnapshot());
     } else {
       this.writes.stage(snapshotOf(this.lastAppended, draft.key));
       this.sinceSnapshot = undefined;

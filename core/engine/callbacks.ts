@@ -4,6 +4,7 @@
  * has kept a call waiting for `LIMIT_SECONDS`, the calls that wait for it are refused. The
  * callback itself is never cut short.
  */
+import { settled } from '../base/mutex.js';
 import { clock, type Timer } from '../base/clock.js';
 import { StoreError } from '../base/errors.js';
 
@@ -97,7 +98,7 @@ export class Callbacks {
     refuse: Refuse,
     isSlow: Promise<boolean>,
   ): Promise<T> {
-    result.catch(() => undefined);
+    void settled(result);
     const isAwaited = (await isSlow) && isAwaitedBy(this.frame);
     if (isAwaited && this.waiting.delete(refuse)) refuse(awaited());
     return result;

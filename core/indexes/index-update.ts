@@ -1,5 +1,5 @@
 /** The last step of every commit: adds to its delta what keeps the store's indexes true. */
-import type { CommitProposal } from '../engine/appender.js';
+import type { CommitProposal } from '../journal/proposal.js';
 import { pacer } from '../base/pacer.js';
 import type { Records } from '../journal/records.js';
 import type { Revision } from '../journal/revision.js';

@@ -1,3 +1,4 @@
+import { settled } from '../base/mutex.js';
 import { messageOf, StoreError } from '../base/errors.js';
 import type { Storage, StorageWrite } from '../contracts/storage.js';
 
@@ -42,7 +43,7 @@ export class WriteQueue {
     if (this.staged.length === 0 || this.next !== undefined) return this.last;
     const write = (): Promise<void> => this.write();
     this.last = this.next = this.last.then(write, write);
-    this.last.catch(() => undefined);
+    void settled(this.last);
     return this.last;
   }
 

@@ -1,0 +1,19 @@
+import type { Move } from '../contracts/commit-info.js';
+import type { Delta } from '../tree/delta.js';
+import type { IndexDefinition } from './index-tree.js';
+import type { Root } from './root.js';
+
+/** What is to become the journal's next entry. */
+export interface CommitProposal {
+  readonly delta: Delta;
+  /** From `serializeOptions`. */
+  readonly options: string;
+  readonly date: number;
+  readonly moves: readonly Move[];
+  /** Given to change them. */
+  readonly mounts?: string;
+  /** Given to change them: all that the store is to have. */
+  readonly indexes?: readonly IndexDefinition[];
+  /** The last revision with its mounts, whose unique values the change must not repeat. */
+  readonly composedRoot?: Root;
+}
