@@ -151,15 +151,15 @@ export class CompositeNodeStore extends EngineNodeStore {
       await engine.commit(async (lastAppended) => {
         composite.layout = composite.arrange(table, releases, lastAppended, checks);
         const { layout } = composite;
-        if (engine.shared && !force && isOutdated(layout.record, lastAppended))
+        if (composite.hasMembers && !force && isOutdated(layout.record, lastAppended))
           return keeping(layout, lastAppended);
         await composite.checker.demand(layout, lastAppended);
-        return engine.shared && agrees(layout, lastAppended)
+        return composite.hasMembers && agrees(layout, lastAppended)
           ? keeping(layout, lastAppended)
           : changeTo(layout, lastAppended);
       });
     }
-    if (engine.shared) {
+    if (composite.hasMembers) {
       composite.warnIfApart();
       engine.listeners.add({ committed: () => composite.warnIfApart(), closed() {} });
     }
@@ -269,14 +269,19 @@ export class CompositeNodeStore extends EngineNodeStore {
     return new Layout(this, new MountTable(record.mounts), record, releases).compose(revision);
   }
 
+  /** Whether others write to the store with mounts of their own, which must agree with these. */
+  private get hasMembers(): boolean {
+    return this.engine.sequencer.supports.replicas;
+  }
+
   private checkAgreement(revision: Revision): void {
     const layout = this.layoutOf(revision);
-    if (this.engine.shared && !agrees(layout, revision)) throw disagreement(layout, revision);
+    if (this.hasMembers && !agrees(layout, revision)) throw disagreement(layout, revision);
   }
 
   /** @internal Whether this member refuses commits, since its cluster has other mounts. */
   get isApart(): boolean {
-    return this.engine.shared !== undefined && this.hasWarned;
+    return this.hasMembers && this.hasWarned;
   }
 
   /** Once, each time that the member comes to differ from its cluster. */
@@ -310,7 +315,7 @@ export class CompositeNodeStore extends EngineNodeStore {
       checks: canonicalSettings(checks),
     };
     this.confinement?.check(record, releases, lastAppended);
-    if (!this.engine.shared) return new Layout(this, table, record, releases);
+    if (!this.hasMembers) return new Layout(this, table, record, releases);
     for (const { hash, source } of record.mounts) if (source) this.sources.set(hash, source);
     return new Layout(this, table, succeeding(record, lastAppended), releases);
   }
@@ -348,7 +353,7 @@ export class CompositeNodeStore extends EngineNodeStore {
           before = this.compose(lastAppended);
           next = old;
           const isSame =
-            engine.shared &&
+            this.hasMembers &&
             showSame(arranged.record, old.record) &&
             JSON.stringify(arranged.record.checks) === JSON.stringify(old.record.checks);
           if (isSame && (!force || agrees(old, lastAppended))) return keeping(old, lastAppended);

@@ -227,7 +227,7 @@ async function showFile(
 /** Undefined if there is no record yet, or for a member that lacks its cluster's releases. */
 async function showRecord(
   config: InstanceConfig,
-  { head, shared }: Engine,
+  { head, sequencer }: Engine,
   opening: Opening,
 ): Promise<Chosen | undefined> {
   if (!hasRecord(head)) return undefined;
@@ -237,7 +237,7 @@ async function showRecord(
   const found = await openRecorded(config, all.filter(isFree), parts, options.cacheBytes, undo);
   const gone = found.lacking.find(({ source }) => source !== undefined);
   if (gone && !options.readOnly) throw releaseGone(gone);
-  if (gone && shared) {
+  if (gone && sequencer.supports.replicas) {
     for (const { store } of found.mounts) await store.close();
     return undefined;
   }

@@ -14,7 +14,7 @@ export const SCANNING = { readOnly: true, freshReplica: true, cacheBytes: 8 * 10
 /** An instance's own store as it is now. Even a member of a cluster stays at that revision. */
 export async function openForScan(config: InstanceConfig, parts: Parts): Promise<Maintenance> {
   const store = await openOwnStore(config, parts, SCANNING);
-  store.engine.replication?.stop();
+  store.engine.sequencer.stop();
   return new Maintenance(store);
 }
 

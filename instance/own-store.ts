@@ -1,4 +1,5 @@
 /** Opens the store that an instance's directory itself holds: its nodes and binaries, no mounts. */
+import { openMember } from '../core/cluster/replication.js';
 import { hasCode, StoreError } from '../core/base/errors.js';
 import { EngineNodeStore } from '../core/engine/engine-node-store.js';
 import { Engine } from '../core/engine/engine.js';
@@ -104,7 +105,9 @@ async function openOnce(
     await blobs.close().catch(diagnostics.ignore('close the data store'));
     throw error;
   }
-  const engine = await Engine.open({ ...options, ...storages, blobs, readOnly, diagnostics });
+  const { storage, shared } = storages;
+  const all = { ...options, storage, blobs, readOnly, diagnostics };
+  const engine = await (shared ? openMember({ ...all, shared }) : Engine.open(all));
   await registerWriter(engine, placeOf(config));
   return new EngineNodeStore(engine);
 }

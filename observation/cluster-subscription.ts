@@ -3,7 +3,7 @@ import { sleep } from '../core/base/clock.js';
 import { quote, StoreError } from '../core/base/errors.js';
 import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
 import { sequenceIn } from '../core/journal/revision.js';
-import type { CursorClaim } from '../core/cluster/cursor.js';
+import type { CursorClaim } from '../core/engine/cursors.js';
 import type { Settings } from './subscription-options.js';
 import { SubscriptionRunner, type Subscription } from './subscription-runner.js';
 
@@ -53,7 +53,7 @@ export class ClusterSubscription implements Subscription {
       } catch (error) {
         if (!runner?.isStopping) throw error;
       }
-      await engine.cursors.refresh().catch(() => undefined);
+      await engine.cursors.refresh().catch(this.store.diagnostics.ignore('read the cursors'));
       if (sequenceIn(engine.cursors.get(this.name)?.revision ?? '') >= sequence) return;
       if (this.stopping.signal.aborted) {
         const message = `Subscription ${quote(this.name)} was closed before it caught up. Start it again.`;

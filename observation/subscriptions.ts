@@ -53,7 +53,7 @@ export async function subscribe(
     return since;
   };
   const stop = async (): Promise<void> => (await started).close();
-  const started: Promise<Subscription> = engine.shared
+  const started: Promise<Subscription> = store.log.isShared
     ? engine.cursors
         .claim(name, { start, stop })
         .then((claim) => new ClusterSubscription(store, settings, claim))

@@ -1,5 +1,9 @@
-/** Collects the shared storage, once a collection of the replica has chosen what to keep. */
-import { StoreError } from '../base/errors.js';
+/** Collects a cluster from one member: its replica, the shared storage, and then the binaries. */
+import { hasCode, messageOf, StoreError } from '../base/errors.js';
+import { readValue } from '../contracts/meta-store.js';
+import { HORIZON, type Horizon } from '../engine/values.js';
+import { collectRecords, type CollectOptions, type CollectResult } from '../gc/collect.js';
+import { revisionId } from '../journal/revision.js';
 import { Marker } from '../gc/marker.js';
 import type { Engine } from '../engine/engine.js';
 import { baseOf, rootsOf } from './base.js';
@@ -7,16 +11,93 @@ import { RecordExchange, textOf } from './record-exchange.js';
 import type { SharedStorage } from '../contracts/shared-storage.js';
 
 const BATCH_KEYS = 1000;
+/** The newest horizon that can no longer be taken back. Replicas follow this one. */
+const FINAL_HORIZON = 'final-horizon';
+const PASSING = ['STORE_CLOSED', 'STORE_UNAVAILABLE', 'INVALID_STATE'];
+
+/** A dry run counts the replica's records. @throws STORE_LOCKED while another member collects. */
+export async function collectCluster(
+  engine: Engine,
+  shared: SharedStorage,
+  options: CollectOptions,
+): Promise<CollectResult> {
+  await engine.catchUp();
+  if (options.dryRun) return collectRecords(engine, options);
+  const lease = await shared.lease('collection');
+  if (!lease) {
+    const message = 'Another member is collecting the cluster. Try again when it has finished.';
+    throw new StoreError('STORE_LOCKED', message);
+  }
+  const checkLease = (): void => {
+    if (!lease.lost.aborted) return;
+    const message = 'The collection lost its connection, and stopped safely. Collect again.';
+    throw new StoreError('STORE_UNAVAILABLE', message);
+  };
+  try {
+    let swept = {};
+    const local = await collectRecords(engine, {
+      ...options,
+      onExpired: () => (checkLease(), announce(engine, [HORIZON])),
+      async sweepBinaries(exclusively) {
+        checkLease();
+        await announce(engine, [HORIZON, FINAL_HORIZON]);
+        swept = await collectShared(engine, shared);
+        // A commit that touched its binaries before this run began is now marked, or made again.
+        await shared.fence();
+        await engine.catchUp();
+        await options.sweepBinaries?.((work) => (checkLease(), exclusively(work)));
+      },
+    });
+    return { ...local, ...swept };
+  } finally {
+    await lease.release();
+  }
+}
+
+async function announce({ journal, values }: Engine, keys: readonly string[]): Promise<void> {
+  let { first, kept = [] } = journal.meta;
+  // A replica may still have revisions that the cluster has given up.
+  const text = await readValue(values.meta, FINAL_HORIZON);
+  const before = text === undefined ? undefined : (JSON.parse(text) as Horizon);
+  if (before && before.first > first) {
+    first = before.first;
+    kept = [...new Set([...before.kept, ...kept])];
+  }
+  for (const key of keys) await values.set(key, { first, kept });
+}
+
+/** Call the result after each poll. It collects the replica once the cluster was collected. */
+export function followHorizon(engine: Engine): () => void {
+  let followed = -1;
+  return () => {
+    const horizon = engine.values.get<Horizon>(FINAL_HORIZON);
+    if (engine.readOnly || !horizon) return;
+    const { first, kept } = horizon;
+    const { journal, head } = engine;
+    if (first <= Math.max(followed, journal.meta.first) || first > head.sequence) return;
+    followed = first;
+    const pinned = async (): Promise<string[]> =>
+      kept
+        .filter((sequence) => journal.isKept(sequence))
+        .map((sequence) => revisionId(sequence, journal.entryAt(sequence).chain));
+    collectRecords(engine, { keepSince: 0, keepFrom: first, pinned }).catch((error: unknown) => {
+      if (hasCode(error, ...PASSING)) followed = -1;
+      else engine.diagnostics.warn(`The replica was not collected: ${messageOf(error)}`);
+    });
+  };
+}
 
 /** Commits go on meanwhile, on every member. Counts the records that it deleted. */
-export async function collectShared(engine: Engine): Promise<{ records: number; bytes: number }> {
-  const { shared, replication } = engine;
+export async function collectShared(
+  engine: Engine,
+  shared: SharedStorage,
+): Promise<{ records: number; bytes: number }> {
+  const { sequencer } = engine;
   const deleted = { records: 0, bytes: 0 };
-  if (shared === undefined || replication === undefined) return deleted;
   engine.checkWritable();
-  const { rebuilds } = replication;
+  const { rebuilds } = sequencer;
   const checkSameHistory = (): void => {
-    if (replication.rebuilds === rebuilds) return;
+    if (sequencer.rebuilds === rebuilds) return;
     const message = 'The replica was rebuilt during the collection. Collect again.';
     throw new StoreError('INVALID_STATE', message);
   };

@@ -6,7 +6,8 @@ import { toHex } from '../tree/codec/reader.js';
 import type { CommitProposal } from '../engine/appender.js';
 import { chainOf } from '../journal/journal-entry.js';
 import type { Revision } from '../journal/revision.js';
-import type { Follower, Host } from './follower.js';
+import type { EngineParts } from '../engine/engine.js';
+import type { Follower } from './follower.js';
 import { namedByEntry } from './named-records.js';
 import type { Append, SharedStorage } from '../contracts/shared-storage.js';
 
@@ -22,13 +23,13 @@ export class Committer {
   private broken = 0;
 
   constructor(
-    private readonly host: Host,
+    private readonly parts: EngineParts,
     private readonly shared: SharedStorage,
     private readonly follower: Follower,
     private readonly settleMilliseconds: number,
   ) {}
 
-  /** It first assumes that the last revision is the shared head. If not, it queues with the other members. */
+  /** It first assumes that the replica is current. If not, it queues with the other members. */
   async commit(prepare: Prepare): Promise<Revision> {
     this.broken = 0;
     let revision = await this.tryAtOnce(prepare);
@@ -36,13 +37,13 @@ export class Committer {
       revision = await this.shared.inTurn(async () => {
         await this.follower.catchUp();
         const change = await prepare();
-        return change ? this.append(change) : this.host.appender.lastAppended;
+        return change ? this.append(change) : this.parts.appender.lastAppended;
       });
     }
     return revision;
   }
 
-  /** A refusal, or finding nothing to change, counts only if the last revision was the shared head. */
+  /** A refusal, or finding nothing to change, counts only if the replica was current. */
   private async tryAtOnce(prepare: Prepare): Promise<Revision | undefined> {
     let change: CommitProposal | undefined;
     try {
@@ -52,25 +53,25 @@ export class Committer {
       return undefined;
     }
     if (change) return this.append(change);
-    return (await this.wasCurrent()) ? this.host.appender.lastAppended : undefined;
+    return (await this.wasCurrent()) ? this.parts.appender.lastAppended : undefined;
   }
 
   private async wasCurrent(): Promise<boolean> {
-    const { id } = this.host.appender.lastAppended;
+    const { id } = this.parts.appender.lastAppended;
     await this.follower.catchUp();
-    return this.host.appender.lastAppended.id === id;
+    return this.parts.appender.lastAppended.id === id;
   }
 
   private async append(change: CommitProposal): Promise<Revision | undefined> {
-    const revision = await this.host.appender.appendIf(change, (bytes) => this.offer(bytes));
+    const revision = await this.parts.appender.appendIf(change, (bytes) => this.offer(bytes));
     if (revision === undefined) return undefined;
     this.follower.own.add(revision.sequence);
-    this.host.queue.publish(revision);
+    this.parts.queue.publish(revision);
     return revision;
   }
 
   private async offer(bytes: Buffer): Promise<boolean> {
-    const { appender, engine } = this.host;
+    const { appender, engine } = this.parts;
     const { epoch, exchange } = this.follower;
     if (epoch === undefined) return false;
     const named = namedByEntry(engine.records, bytes);

@@ -2,12 +2,10 @@
 import { serializeOptions } from '../contracts/commit-info.js';
 import { hasCode, StoreError } from '../base/errors.js';
 import { toHex } from '../tree/codec/reader.js';
-import type { Appender } from '../engine/appender.js';
-import type { Engine } from '../engine/engine.js';
+import type { EngineParts } from '../engine/engine.js';
 import { readEntry } from '../journal/journal-entry.js';
 import { pacer } from '../base/pacer.js';
 import { Revision } from '../journal/revision.js';
-import type { CommitQueue } from '../engine/commit-queue.js';
 import { installBase, rootsOf } from './base.js';
 import { namedByEntry } from './named-records.js';
 import { OwnCommits } from './own-commits.js';
@@ -17,13 +15,6 @@ import type { SharedEntry, SharedState, SharedStorage } from '../contracts/share
 const BATCH_ENTRIES = 256;
 /** A record may be missing because collection came by. It is damage only if it stays so. */
 const MAX_TRIES = 3;
-
-/** What replication may do to its engine. */
-export interface Host {
-  readonly engine: Engine;
-  readonly appender: Appender;
-  readonly queue: CommitQueue;
-}
 
 /** Its calls must be made in a commit's turn. */
 export class Follower {
@@ -36,10 +27,10 @@ export class Follower {
   readonly exchange: RecordExchange;
 
   constructor(
-    private readonly host: Host,
+    private readonly parts: EngineParts,
     private readonly shared: SharedStorage,
   ) {
-    this.exchange = new RecordExchange(shared, host.engine.records);
+    this.exchange = new RecordExchange(shared, parts.engine.records);
   }
 
   /** Reaches at least the head of the moment of the call. */
@@ -54,8 +45,8 @@ export class Follower {
   }
 
   private async follow(): Promise<void> {
-    const { host, shared } = this;
-    const { appender } = host;
+    const { parts, shared } = this;
+    const { appender } = parts;
     let goal: number | undefined;
     let isFresh = false;
     for (;;) {
@@ -75,12 +66,12 @@ export class Follower {
         this.epoch = state.epoch;
         return;
       }
-      await host.queue.published;
+      await parts.queue.published;
     }
   }
 
   private leadsTo(state: SharedState, [next]: readonly SharedEntry[], isFresh: boolean): boolean {
-    const { appender, engine } = this.host;
+    const { appender, engine } = this.parts;
     const { lastAppended } = appender;
     if (lastAppended === undefined || engine.journal.meta.history !== state.history) return false;
     if (state.head <= lastAppended.sequence) {
@@ -97,8 +88,8 @@ export class Follower {
   }
 
   private async adopt(entries: readonly SharedEntry[]): Promise<void> {
-    const { host } = this;
-    const { appender, engine } = host;
+    const { parts } = this;
+    const { appender, engine } = parts;
     const named = entries.flatMap(({ sequence, bytes }) => {
       if (readEntry(bytes)?.sequence !== sequence) throw this.unreadable(sequence);
       return namedByEntry(engine.records, bytes);
@@ -107,18 +98,18 @@ export class Follower {
     for (const { bytes } of entries) {
       if (pacer.isDue()) await pacer.pause();
       const revision = await appender.adopt(bytes);
-      if (!this.isRebuilding) host.queue.publish(revision);
+      if (!this.isRebuilding) parts.queue.publish(revision);
     }
     if (this.isRebuilding) await engine.records.flush();
   }
 
   /** Readers keep the old head meanwhile. */
   private async rebuild(): Promise<void> {
-    const { appender, engine } = this.host;
+    const { appender, engine } = this.parts;
     this.epoch = undefined;
     const found = await this.shared.readBase();
     await this.exchange.download(rootsOf(found.base));
-    await this.host.queue.published;
+    await this.parts.queue.published;
     // No snapshot of the old history may be saved later.
     await appender.snapshotAll();
     this.isRebuilding = true;
@@ -130,17 +121,17 @@ export class Follower {
 
   /** Observers get one change, which is no single commit's. */
   private async endRebuild(): Promise<void> {
-    const { host } = this;
-    const { lastAppended } = host.appender;
-    if (host.engine.head === undefined) host.queue.publish(lastAppended);
+    const { parts } = this;
+    const { lastAppended } = parts.appender;
+    if (parts.engine.head === undefined) parts.queue.publish(lastAppended);
     else {
       const options = serializeOptions({ message: 'Rebuild the replica' });
-      const header = { ...host.engine.journal.entryAt(lastAppended.sequence), options, moves: [] };
-      host.queue.publish(
+      const header = { ...parts.engine.journal.entryAt(lastAppended.sequence), options, moves: [] };
+      parts.queue.publish(
         new Revision(header, lastAppended.chain, lastAppended.stored, lastAppended.mounts, true),
       );
     }
-    await host.queue.published;
+    await parts.queue.published;
     this.isRebuilding = false;
   }
 

@@ -1,10 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import { clock } from '../base/clock.js';
 import { hasCode, StoreError } from '../base/errors.js';
-import type { ClusterValues } from '../cluster/values.js';
-import { CHECKPOINT, rangeOf, readJson, writeJson } from '../journal/keys.js';
-import type { Storage, StorageWrite } from '../contracts/storage.js';
-import type { WriteQueue } from '../journal/write-queue.js';
+import { CHECKPOINTS } from './local-meta-store.js';
+import type { Values } from './values.js';
 
 export interface Checkpoint {
   readonly revision: string;
@@ -14,67 +12,30 @@ export interface Checkpoint {
   readonly properties: Readonly<Record<string, string>>;
 }
 
-const SHARED = 'checkpoint/';
+const RELEASED_AT_ONCE = 100;
 
-/** Named revisions. They are all held in memory, so that listing them is synchronous. */
+/** Named revisions. */
 export class Checkpoints {
-  private readonly all = new Map<string, Checkpoint>();
-  /** Those on their way to the storage. */
-  private readonly creating = new Set<Checkpoint>();
-  /** In a cluster, where they are kept instead of in the storage. */
-  cluster: ClusterValues | undefined = undefined;
-
-  constructor(private readonly writes: WriteQueue) {}
-
-  share(values: ClusterValues): void {
-    this.cluster = values;
-    values.onChange.add(() => this.replaceAll(values.under<Checkpoint>(SHARED)));
-  }
-
-  /** In a cluster, finds what other members have made or released since the last poll. */
-  async refresh(): Promise<void> {
-    await this.cluster?.refresh();
-  }
-
-  async load(storage: Storage): Promise<void> {
-    const found: [string, Checkpoint][] = [];
-    for await (const [key, value] of storage.scan(rangeOf(CHECKPOINT))) {
-      const id = key.toString('utf8', 1);
-      found.push([id, readJson(storage, `checkpoint ${id}`, key, value)]);
-    }
-    this.replaceAll(found);
-  }
-
-  private replaceAll(found: [string, Checkpoint][]): void {
-    this.all.clear();
-    found.sort(([, a], [, b]) => a.created - b.created);
-    for (const [id, checkpoint] of found) this.all.set(id, checkpoint);
-  }
+  constructor(private readonly values: Values) {}
 
   /** Undefined once it has expired. */
   get(id: string): Checkpoint | undefined {
-    const checkpoint = this.all.get(id);
+    const checkpoint = this.values.get<Checkpoint>(CHECKPOINTS + id);
     return (checkpoint?.expires ?? Infinity) > clock.now() ? checkpoint : undefined;
   }
 
   /** Oldest first. */
   list(): string[] {
-    return [...this.all.keys()].filter((id) => this.get(id));
-  }
-
-  /** What gives a storage of its own the same checkpoints. */
-  asWrites(): StorageWrite[] {
-    return this.list().map((id) => writeJson(keyFor(id), this.all.get(id)));
+    return this.live().map(({ id }) => id);
   }
 
   expired(): string[] {
-    return [...this.all.keys()].filter((id) => !this.get(id));
+    return this.values.names(CHECKPOINTS).filter((id) => !this.get(id));
   }
 
   /** What collection must keep. */
   revisions(): string[] {
-    const live = this.list().map((id) => this.all.get(id)!);
-    return [...live, ...this.creating].map(({ revision }) => revision);
+    return [...this.live().map(({ revision }) => revision), ...this.values.arriving(CHECKPOINTS)];
   }
 
   async create(
@@ -99,43 +60,34 @@ export class Checkpoints {
     const expires = lifetime === Infinity ? undefined : created + lifetime;
     const checkpoint = { revision, created, expires, properties: { ...properties } };
     await this.put(id, checkpoint).catch(async (error: unknown) => {
-      if (!this.cluster || !hasCode(error, 'REVISION_EXPIRED')) throw error;
+      if (!hasCode(error, 'REVISION_EXPIRED')) throw error;
       // This member's head was behind another's collection.
-      const { engine } = this.cluster;
-      await engine.catchUp();
-      await this.put(id, { ...checkpoint, revision: engine.head.id });
+      const { log } = this.values;
+      await log.catchUp();
+      await this.put(id, { ...checkpoint, revision: log.head.id });
     });
     return id;
   }
 
   /** Also for one that keeps the id and the dates that it has in another store. */
   async put(id: string, checkpoint: Checkpoint): Promise<void> {
-    if (this.cluster) {
-      await this.cluster.set(SHARED + id, checkpoint);
-      return this.cluster.confirm(SHARED + id, checkpoint.revision);
-    }
-    this.writes.stage(writeJson(keyFor(id), checkpoint));
-    this.creating.add(checkpoint);
-    try {
-      await this.writes.flush();
-    } finally {
-      this.creating.delete(checkpoint);
-    }
-    this.all.set(id, checkpoint);
+    await this.values.set(CHECKPOINTS + id, checkpoint);
+    await this.values.confirm(CHECKPOINTS + id, checkpoint.revision);
   }
 
   /** By default all of them, expired or not. */
-  async release(ids: readonly string[] = [...this.all.keys()]): Promise<void> {
-    if (this.cluster) {
-      for (const id of ids) await this.cluster.set(SHARED + id);
-      return;
+  async release(ids: readonly string[] = this.values.names(CHECKPOINTS)): Promise<void> {
+    for (let from = 0; from < ids.length; from += RELEASED_AT_ONCE) {
+      const some = ids.slice(from, from + RELEASED_AT_ONCE);
+      await Promise.all(some.map((id) => this.values.set(CHECKPOINTS + id)));
     }
-    for (const id of ids) if (this.all.has(id)) this.writes.stage({ key: keyFor(id) });
-    await this.writes.flush();
-    for (const id of ids) this.all.delete(id);
   }
-}
 
-function keyFor(id: string): Buffer {
-  return Buffer.from(CHECKPOINT + id);
+  private live(): (Checkpoint & { id: string })[] {
+    const found = this.values.names(CHECKPOINTS).flatMap((id) => {
+      const checkpoint = this.get(id);
+      return checkpoint ? [{ ...checkpoint, id }] : [];
+    });
+    return found.sort((a, b) => a.created - b.created);
+  }
 }

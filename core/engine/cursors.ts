@@ -1,11 +1,13 @@
 /** Where each durable subscription has got to. Saving a cursor is a write, but not a commit. */
-import { clock } from '../base/clock.js';
+import { randomUUID } from 'node:crypto';
+import { clock, sleep } from '../base/clock.js';
 import { quote, StoreError } from '../base/errors.js';
-import { CursorClaim, CURSORS, removeCursor } from '../cluster/cursor.js';
-import type { ClusterValues } from '../cluster/values.js';
-import { CURSOR, rangeOf, readJson, writeJson } from '../journal/keys.js';
-import type { Storage, StorageWrite } from '../contracts/storage.js';
-import type { WriteQueue } from '../journal/write-queue.js';
+import { Mutex } from '../base/mutex.js';
+import type { SharedLease } from '../contracts/shared-storage.js';
+import { CURSORS } from './local-meta-store.js';
+import type { Values } from './values.js';
+
+const RETRY_MILLISECONDS = 10;
 
 export interface Cursor {
   /** The last revision dealt with. Collection must keep it, and every later one. */
@@ -30,118 +32,75 @@ export interface CursorHolder {
   stop(): Promise<void>;
 }
 
-/** They are all held in memory, so that listing them is synchronous. */
 export class Cursors {
-  private readonly all = new Map<string, Cursor>();
   private readonly holders = new Map<string, CursorHolder>();
-  private cluster: ClusterValues | undefined = undefined;
 
   constructor(
-    private readonly writes: WriteQueue,
+    private readonly values: Values,
     private readonly checkWritable: () => void,
   ) {}
 
-  share(values: ClusterValues): void {
-    this.cluster = values;
-    values.onChange.add(() => {
-      this.all.clear();
-      for (const [name, cursor] of values.under<Cursor>(CURSORS)) this.all.set(name, cursor);
-    });
-  }
-
-  /** In a cluster, finds what other members have saved since the last poll. */
-  async refresh(): Promise<void> {
-    await this.cluster?.refresh();
-  }
-
-  async load(storage: Storage): Promise<void> {
-    for await (const [key, value] of storage.scan(rangeOf(CURSOR))) {
-      const name = key.toString('utf8', 1);
-      this.all.set(name, readJson(storage, `subscription ${quote(name)}`, key, value));
-    }
+  /** Finds what other processes have saved since the last poll. */
+  refresh(): Promise<void> {
+    return this.values.refresh();
   }
 
   get(name: string): Cursor | undefined {
-    return this.all.get(name);
+    return this.values.get(CURSORS + name);
   }
 
   /** The names, sorted. */
   list(): string[] {
-    return [...this.all.keys()].sort();
+    return this.values.names(CURSORS).sort();
   }
 
-  /** What gives a storage of its own the same cursors. */
-  asWrites(): StorageWrite[] {
-    return [...this.all].map(([name, { revision, updated }]) =>
-      writeJson(keyFor(name), { revision, updated }),
-    );
+  /** Collection must keep these, and every later one. */
+  revisions(): string[] {
+    const saved = this.list().map((name) => this.get(name)!.revision);
+    return [...saved, ...this.values.arriving(CURSORS)];
   }
 
   isTaken(name: string): boolean {
     return this.holders.has(name);
   }
 
-  /** Creates the cursor if it is new. @throws INVALID_STATE while another holds it. */
-  async take(name: string, holder: CursorHolder): Promise<CursorLease> {
-    this.checkFree(name);
-    const known = this.all.get(name);
-    const revision = known?.revision ?? holder.start();
-    const release = (): void => void this.holders.delete(name);
-    this.holders.set(name, holder);
-    try {
-      if (!known) {
-        // Listed before it is written, so that collection cannot pass it meanwhile.
-        const cursor = { revision, updated: clock.now() };
-        this.all.set(name, cursor);
-        this.writes.stage(writeJson(keyFor(name), cursor));
-        await this.writes.flush();
-      }
-    } catch (error) {
-      this.all.delete(name);
-      release();
-      throw error;
-    }
-    return { revision, save: (next) => this.save(name, next), release };
-  }
-
-  /** As `take`, in a cluster, where each member may claim the cursor and one at a time moves it. */
+  /** Creates the cursor if it is new. @throws INVALID_STATE if this process has claimed it. */
   async claim(name: string, holder: CursorHolder): Promise<CursorClaim> {
     this.checkFree(name);
-    const release = (): void => void this.holders.delete(name);
-    const claim = new CursorClaim(this.cluster!, name, holder.start, release);
+    const claim = new CursorClaim(this.values, name, holder.start, () => this.holders.delete(name));
     this.holders.set(name, holder);
-    try {
-      await claim.find();
-    } catch (error) {
-      release();
-      throw error;
-    }
+    await claim.find().catch(claim.fail);
     return claim;
   }
 
-  /** By default all of them. @throws INVALID_STATE for one that is held. */
-  async remove(names: readonly string[] = this.list()): Promise<void> {
-    for (const name of names) this.checkFree(name);
-    if (this.cluster) {
-      for (const name of names) await removeCursor(this.cluster, name);
-      return;
+  /** A claim with its lease, where no other process can have that. Only a removal delays it. */
+  async take(name: string, holder: CursorHolder): Promise<CursorLease> {
+    const claim = await this.claim(name, holder);
+    for (; ; await sleep(RETRY_MILLISECONDS)) {
+      const lease = await claim.tryLease().catch(claim.fail);
+      if (lease) return { ...lease, release: claim.release };
     }
-    for (const name of names) if (this.all.delete(name)) this.writes.stage({ key: keyFor(name) });
-    await this.writes.flush();
+  }
+
+  /** By default all of them. @throws INVALID_STATE for one that any process runs. */
+  async remove(names: readonly string[] = this.list()): Promise<void> {
+    const { values } = this;
+    for (const name of names) this.checkFree(name);
+    for (const name of names) {
+      const lease = await values.meta.lease(CURSORS + name);
+      // Without other processes, only a removal under way can have the lease.
+      if (!lease && values.isShared) {
+        const message = `Subscription ${quote(name)} is running on another member. Close it there first.`;
+        throw new StoreError('INVALID_STATE', message);
+      }
+      await values.set(CURSORS + name).finally(() => lease?.release());
+    }
   }
 
   /** Undefined if none is held. */
   stopHolders(): Promise<unknown> | undefined {
     if (this.holders.size === 0) return undefined;
     return Promise.allSettled([...this.holders.values()].map((holder) => holder.stop()));
-  }
-
-  private async save(name: string, revision: string): Promise<void> {
-    this.checkWritable();
-    const cursor = { revision, updated: clock.now() };
-    this.writes.stageUnsynced(writeJson(keyFor(name), cursor));
-    await this.writes.flush();
-    this.all.set(name, cursor);
   }
 
   private checkFree(name: string): void {
@@ -154,6 +113,82 @@ export class Cursors {
   }
 }
 
-function keyFor(name: string): Buffer {
-  return Buffer.from(CURSOR + name);
+/** One process's claim on a cursor. Of those that have one, whoever has the lease moves it. */
+export class CursorClaim {
+  /** Where the cursor was last found. */
+  revision = '';
+  private readonly key: string;
+  private lease: SharedLease | undefined = undefined;
+
+  constructor(
+    private readonly values: Values,
+    private readonly name: string,
+    private readonly start: () => string,
+    private readonly onRelease: () => void,
+  ) {
+    this.key = CURSORS + name;
+  }
+
+  /** Creates the cursor unless it exists. */
+  async find(): Promise<void> {
+    const { values, key } = this;
+    if (values.isShared) await values.refresh();
+    const known = values.get<Cursor>(key);
+    this.revision = known?.revision ?? this.start();
+    if (known) return;
+    const text = JSON.stringify({ revision: this.revision, updated: clock.now() });
+    if (await values.swap(key, undefined, text)) return values.confirm(key, this.revision);
+    await values.refresh();
+    return this.find();
+  }
+
+  /**
+   * Undefined while another has it. Call `endLease` whatever the outcome.
+   * `onLost` hears when another may have taken over.
+   */
+  async tryLease(onLost?: () => void): Promise<CursorLease | undefined> {
+    const { values, key } = this;
+    const lease = (this.lease = await values.meta.lease(key));
+    if (!lease) return undefined;
+    const lose = (): void => void (this.lease === lease && onLost?.());
+    lease.lost.addEventListener('abort', lose);
+    await this.find();
+    // The token makes every later save of the holder before fail.
+    const token = values.isShared ? randomUUID() : undefined;
+    let stored = values.text(key);
+    const write = async (revision: string): Promise<void> => {
+      const text = JSON.stringify({ revision, updated: clock.now(), token });
+      if (!(await values.swap(key, stored, text))) {
+        const message = `Another member has taken over subscription ${quote(this.name)}.`;
+        throw new StoreError('INVALID_STATE', message);
+      }
+      stored = text;
+    };
+    const { revision } = values.get<Cursor>(key) ?? this;
+    if (token) await write(revision);
+    if (lease.lost.aborted) return undefined;
+    const saves = new Mutex();
+    const save = (next: string): Promise<void> => {
+      const saving = saves.run(() => write(next));
+      saving.catch(lose);
+      return saving;
+    };
+    return { revision, save, release() {} };
+  }
+
+  async endLease(): Promise<void> {
+    const { lease } = this;
+    this.lease = undefined;
+    await lease?.release();
+  }
+
+  readonly release = (): void => {
+    void this.endLease();
+    this.onRelease();
+  };
+
+  readonly fail = (error: unknown): never => {
+    this.release();
+    throw error;
+  };
 }

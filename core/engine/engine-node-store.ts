@@ -1,4 +1,5 @@
 /** The `NodeStore` contract over an engine. A composite overrides how a revision is shown. */
+import { clock } from '../base/clock.js';
 import { asRefusal, toHookList, type CommitHook, type Hooks } from '../contracts/commit-hook.js';
 import { createCommitInfo, serializeOptions } from '../contracts/commit-info.js';
 import type { CommitOptions, Move } from '../contracts/commit-info.js';
@@ -205,8 +206,8 @@ export class EngineNodeStore implements NodeStore {
 
   async retrieve(checkpoint: string): Promise<RootState | null> {
     this.engine.checkOpen();
-    const { checkpoints } = this.engine;
-    if (checkpoints.cluster && !checkpoints.get(checkpoint)) await checkpoints.refresh();
+    const { checkpoints, values } = this.engine;
+    if (!checkpoints.get(checkpoint)) await values.refresh();
     const found = checkpoints.get(checkpoint);
     return found ? this.getRootAt(found.revision) : null;
   }
@@ -218,7 +219,11 @@ export class EngineNodeStore implements NodeStore {
   }
 
   addObserver(observer: Observer | Observer['contentChanged']): { close(): void } {
-    return this.observers.add(observer, this.getRoot(), createCommitInfo('', Date.now(), [], true));
+    return this.observers.add(
+      observer,
+      this.getRoot(),
+      createCommitInfo('', clock.now(), [], true),
+    );
   }
 
   async prefetch(paths: Iterable<string>, root: NodeState = this.getRoot()): Promise<void> {
@@ -242,7 +247,7 @@ export class EngineNodeStore implements NodeStore {
     const revision = await this.engine.commit((lastAppended) => ({
       delta: NO_CHANGE,
       options: serializeOptions({ message }),
-      date: Date.now(),
+      date: clock.now(),
       moves: [],
       indexes: edit(definitionsOf(lastAppended.indexes)),
       composedRoot: this.rootOf(lastAppended),
@@ -319,7 +324,7 @@ async function propose(
   options: string,
   moves: readonly Move[],
 ): Promise<CommitProposal> {
-  const date = Date.now();
+  const date = clock.now();
   if (hooks.length > 0) {
     const info = createCommitInfo(options, date, moves, false);
     const proposed = applyDelta(before.content, delta);

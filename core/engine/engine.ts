@@ -1,9 +1,10 @@
 /** The one engine behind every store: it orders commits, and publishes each once it is durable. */
 import { randomUUID } from 'node:crypto';
+import { settled } from '../base/mutex.js';
 import { clock } from '../base/clock.js';
 import { serializeOptions } from '../contracts/commit-info.js';
 import { concernsIndexes, withIndexes } from '../indexes/index-update.js';
-import { StoreError } from '../base/errors.js';
+import { hasCode, StoreError } from '../base/errors.js';
 import { isEmpty, NO_CHANGE } from '../tree/delta.js';
 import { Appender, type CommitProposal, type Prepared } from './appender.js';
 import { Callbacks } from './callbacks.js';
@@ -14,32 +15,35 @@ import { processDiagnostics, type Diagnostics } from '../contracts/diagnostics.j
 import { FORMAT_MARK, holdsStore } from '../journal/format-version.js';
 import { Journal, type Meta } from '../journal/journal.js';
 import { META_KEY, writeJson } from '../journal/keys.js';
-import { MemoryDataStore } from '../journal/memory-data-store.js';
 import { MemoryStorage } from '../journal/memory-storage.js';
 import { checkValues } from '../base/options.js';
 import { STORE_OPTIONS, type StoreOptions } from '../contracts/node-store.js';
-import { pacer } from '../base/pacer.js';
 import { Records } from '../journal/records.js';
 import { Recovery } from './recovery.js';
 import type { Revision } from '../journal/revision.js';
-import type { Host } from '../cluster/follower.js';
-import { joinCluster } from '../cluster/join.js';
-import { Replication, type ReplicationOptions } from '../cluster/replication.js';
-import type { SharedStorage } from '../contracts/shared-storage.js';
 import type { Storage } from '../contracts/storage.js';
+import { LocalSequencer, type Sequencer } from './sequencer.js';
+import { Values } from './values.js';
 import { CommitQueue } from './commit-queue.js';
 import { WriteQueue } from '../journal/write-queue.js';
 
 const DEFAULT_CACHE_BYTES = 256 * 1024 * 1024;
 
-export interface EngineOptions extends StoreOptions, ReplicationOptions {
+export interface EngineOptions extends StoreOptions {
   readonly storage: Storage;
-  /** With it, `storage` is a disposable replica, which is written even with `readOnly`. */
-  readonly shared?: SharedStorage;
+  /** In place of the local one. It finds or starts the history itself. */
+  readonly sequencer?: (parts: EngineParts) => Sequencer;
   readonly blobs: DataStore;
   /** The message that a refused write gets. */
   readonly readOnlyReason?: string;
   readonly diagnostics?: Diagnostics;
+}
+
+/** What a sequencer works with. */
+export interface EngineParts {
+  readonly engine: Engine;
+  readonly appender: Appender;
+  readonly queue: CommitQueue;
 }
 
 type Propose = (lastAppended: Revision) => CommitProposal | Promise<CommitProposal>;
@@ -63,9 +67,8 @@ export class Engine {
   readonly listeners = new Set<EngineListener>();
   readonly callbacks = new Callbacks();
   readonly writes: WriteQueue;
-  /** Both are set in a member of a cluster. */
-  readonly shared: SharedStorage | undefined;
-  readonly replication: Replication | undefined;
+  readonly sequencer: Sequencer;
+  readonly values: Values;
   private readonly appender: Appender;
   private readonly queue: CommitQueue;
   private readonly recovery: Recovery;
@@ -78,7 +81,7 @@ export class Engine {
     this.readOnly = Boolean(options.readOnly) || storage.readOnly;
     this.blobs = blobs;
     this.diagnostics = options.diagnostics ?? processDiagnostics;
-    this.writes = new WriteQueue(storage, durability === 'disk' && !options.shared);
+    this.writes = new WriteQueue(storage, durability === 'disk');
     this.records = new Records(storage, this.writes, blobs, cacheBytes);
     this.journal = new Journal(storage, this.records);
     this.appender = new Appender(this.journal, this.records, this.writes);
@@ -86,11 +89,12 @@ export class Engine {
       this.head = revision;
       for (const listener of this.listeners) listener.committed(revision);
     });
-    this.recovery = new Recovery(this.asHost());
-    this.shared = options.shared;
-    this.replication = this.shared && new Replication(this.asHost(), this.shared, options);
-    this.checkpoints = new Checkpoints(this.writes);
-    this.cursors = new Cursors(this.writes, () => this.checkWritable());
+    const parts = { engine: this, appender: this.appender, queue: this.queue };
+    this.sequencer = options.sequencer?.(parts) ?? new LocalSequencer(parts);
+    this.recovery = new Recovery(parts);
+    this.values = new Values(this.sequencer.meta, this.sequencer.supports.otherWriters, this);
+    this.checkpoints = new Checkpoints(this.values);
+    this.cursors = new Cursors(this.values, () => this.checkWritable());
   }
 
   /** Takes over the storage and the data store, and closes them on failure too. */
@@ -98,14 +102,11 @@ export class Engine {
     const { storage, blobs } = options;
     try {
       checkValues(options, STORE_OPTIONS);
-      const { shared } = options;
-      const engine = await (shared
-        ? Engine.openMember(options, shared)
-        : Engine.openAlone(options));
+      const engine = await Engine.findOrCreate(options);
       engine.recovery.start();
       return engine;
     } catch (error) {
-      await Promise.allSettled([storage.close(), blobs.close(), options.shared?.close()]);
+      await Promise.allSettled([storage.close(), blobs.close()]);
       throw error;
     }
   }
@@ -131,16 +132,7 @@ export class Engine {
   async commit(propose: Propose): Promise<Revision> {
     if (this.recovery.isDue) await this.recovery.attemptSoon();
     this.checkWritable();
-    if (this.replication) return await this.replication.commit(() => this.prepare(propose));
-    return await this.queue.takeToHead(async () => {
-      if (pacer.isDue()) await pacer.pause();
-      if (this.writes.failure) throw this.writes.failure;
-      const { change, isNothing } = await this.prepare(propose);
-      if (isNothing) return this.appender.lastAppended;
-      const revision = await this.appender.append(change);
-      this.queue.publish(revision);
-      return revision;
-    });
+    return await this.sequencer.commit(() => this.prepare(propose));
   }
 
   async revision(id: string): Promise<Revision> {
@@ -151,14 +143,13 @@ export class Engine {
     return this.journal.revisionAt(this.journal.locate(id, head));
   }
 
-  /** Resolves once the head has every commit that any member had made before the call. */
+  /** Resolves once the head has every commit that any process had made before the call. */
   async catchUp(): Promise<void> {
-    if (this.replication === undefined) return;
-    if (this.refusesWrites) throw this.closedError();
-    await this.replication.catchUp();
+    if (this.refusesWrites && this.sequencer.supports.otherWriters) throw this.closedError();
+    await this.sequencer.catchUp();
   }
 
-  /** Runs `work` in a turn of its own, with the head at the last revision and no builder being spilled. */
+  /** Runs `work` in a turn of its own, with every commit published and no builder spilling. */
   async betweenCommits<T>(work: () => Promise<T>): Promise<T> {
     this.checkWritable();
     return this.queue.take(async () => {
@@ -181,9 +172,8 @@ export class Engine {
   }
 
   /** Resolves once the journal can be read up to the head. */
-  async whenStored(): Promise<void> {
-    if (this.replication) await this.replication.whenWhole();
-    else if (this.head.sequence === 0) await this.writes.flush().catch(() => undefined);
+  whenStored(): Promise<void> {
+    return this.sequencer.whenStored();
   }
 
   /** Makes a copy of a store a history of its own, which starts at the head. */
@@ -226,15 +216,14 @@ export class Engine {
     if (this.refusesWrites) throw this.closedError();
     if (this.writes.failure) throw this.writes.failure;
     if (!this.readOnly) return;
-    const { readOnlyReason, storage, shared = storage } = this.options;
-    const reason = `The store in ${shared.location} is open read-only. Open it for writing.`;
-    throw new StoreError('READ_ONLY', readOnlyReason ?? reason);
+    const reason = `The store in ${this.sequencer.location} is open read-only. Open it for writing.`;
+    throw new StoreError('READ_ONLY', this.options.readOnlyReason ?? reason);
   }
 
   /** Why a store that should take commits, or follow its cluster, cannot do so at present. */
   get outage(): 'storage' | 'cluster' | undefined {
     if (this.writes.failure) return 'storage';
-    return this.replication?.failure === undefined || this.readOnly ? undefined : 'cluster';
+    return this.sequencer.isBehind && !this.readOnly ? 'cluster' : undefined;
   }
 
   /** `error` is what a root that is still held throws when it next needs the storage. */
@@ -242,16 +231,11 @@ export class Engine {
     return (this.closing ??= this.shutDown(error));
   }
 
-  private static async openAlone(options: EngineOptions): Promise<Engine> {
-    const { storage } = options;
-    const found = new Engine(options);
-    if (await found.resume()) {
-      await found.checkpoints.load(storage);
-      await found.cursors.load(storage);
-      return found;
-    }
-    if (storage.readOnly) {
-      await storage.close();
+  private static async findOrCreate({ sequencer, ...options }: EngineOptions): Promise<Engine> {
+    const found = new Engine({ ...options, sequencer });
+    if (await found.start()) return found;
+    if (sequencer || options.storage.readOnly) {
+      await Promise.all([options.storage.close(), found.sequencer.close()]);
       return Engine.create({ ...options, storage: new MemoryStorage(), readOnly: true });
     }
     const engine = Engine.create(options);
@@ -259,14 +243,20 @@ export class Engine {
     return engine;
   }
 
-  private static async openMember(options: EngineOptions, shared: SharedStorage): Promise<Engine> {
-    const { storage, blobs, cacheBytes } = options;
-    const member = new Engine(options);
-    const seed = (): Engine =>
-      Engine.create({ storage: new MemoryStorage(), blobs: new MemoryDataStore() });
-    if (await joinCluster(member.asHost(), () => member.resume(), seed)) return member;
-    await Promise.all([storage.close(), shared.close()]);
-    return Engine.create({ storage: new MemoryStorage(), blobs, cacheBytes, readOnly: true });
+  /** False if there is no history yet. */
+  private async start(): Promise<boolean> {
+    try {
+      if (!(await this.sequencer.start(() => this.resume()))) return false;
+      await this.values.refresh().catch((error: unknown) => {
+        if (!hasCode(error, 'STORE_UNAVAILABLE')) throw error;
+      });
+      return true;
+    } catch (error) {
+      this.sequencer.stop();
+      await this.queue.ended;
+      await settled(this.writes.flush());
+      throw error;
+    }
   }
 
   /** Goes on from the end of the stored journal. False if the storage holds no store. */
@@ -286,10 +276,6 @@ export class Engine {
     return { change, isNothing: isEmpty(change.delta) && change.mounts === undefined };
   }
 
-  private asHost(): Host {
-    return { engine: this, appender: this.appender, queue: this.queue };
-  }
-
   private setMeta(meta: Meta): void {
     this.journal.meta = meta;
     this.writes.stage(writeJson(META_KEY, meta));
@@ -301,11 +287,11 @@ export class Engine {
     if (stopping) await stopping;
     this.refusesWrites = true;
     this.recovery.stop();
-    this.replication?.stop();
+    this.sequencer.stop();
     await this.queue.ended;
     // Every acknowledged commit is in the journal, so a failure here loses nothing.
-    if ((!this.readOnly || this.shared) && !this.writes.failure)
-      await this.appender.snapshotAll().catch(() => undefined);
+    if ((!this.readOnly || this.sequencer.supports.replicas) && !this.writes.failure)
+      await this.appender.snapshotAll().catch(this.diagnostics.ignore('save a snapshot'));
     await Promise.allSettled([this.records.flush(), this.queue.published]);
     for (const listener of this.listeners) listener.closed();
     this.listeners.clear();
@@ -313,7 +299,7 @@ export class Engine {
     this.records.close(error);
     await this.options.storage
       .close()
-      .finally(() => this.shared?.close())
+      .finally(() => this.sequencer.close())
       .finally(() => this.blobs.close());
   }
 

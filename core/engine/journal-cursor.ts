@@ -36,7 +36,7 @@ class Recent implements EngineListener {
 
   committed(revision: Revision): void {
     // After a rebuild, what came before may be of another history.
-    if (this.engine.replication?.follower.isRebuilding) this.revisions.clear();
+    if (this.engine.sequencer.isRebuilding) this.revisions.clear();
     this.revisions.set(revision.sequence, revision);
     this.revisions.delete(revision.sequence - RECENT_REVISIONS);
     for (const cursor of this.cursors) cursor.wake();
@@ -64,8 +64,8 @@ export class JournalCursor {
     engine.checkOpen();
     this.at = engine.head;
     this.base = this.at.sequence;
-    const { replication } = engine;
-    this.rebuilds = replication?.follower.isRebuilding ? -1 : (replication?.rebuilds ?? 0);
+    const { sequencer } = engine;
+    this.rebuilds = sequencer.isRebuilding ? -1 : sequencer.rebuilds;
     this.recent = Recent.join(engine, this);
   }
 
@@ -95,7 +95,7 @@ export class JournalCursor {
     const { journal } = this.engine;
     const { sequence } = this.at;
     if (pacer.isDue()) await pacer.pause();
-    if (this.engine.replication) await this.engine.whenStored();
+    if (this.engine.sequencer.supports.replicas) await this.engine.whenStored();
     this.checkKept();
     const { revisions } = this.recent;
     const shared = revisions.get(sequence);
@@ -115,9 +115,9 @@ export class JournalCursor {
 
   /** @throws REVISION_EXPIRED unless every commit after the cursor is still kept. */
   checkKept(): void {
-    const { journal, replication } = this.engine;
+    const { journal, sequencer } = this.engine;
     journal.checkReplayable(this.at);
-    if (replication === undefined || replication.rebuilds === this.rebuilds) return;
+    if (sequencer.rebuilds === this.rebuilds) return;
     if (!journal.holds(this.at.id)) {
       throw new StoreError(
         'REVISION_EXPIRED',
@@ -125,7 +125,7 @@ export class JournalCursor {
           'collected. Start again from getRoot().',
       );
     }
-    this.rebuilds = replication.rebuilds;
+    this.rebuilds = sequencer.rebuilds;
   }
 
   /** Resolves at the next commit, or once the cursor is closed. */

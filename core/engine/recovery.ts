@@ -12,8 +12,22 @@ import {
   sequenceKey,
   SNAPSHOT,
 } from '../journal/keys.js';
-import type { Host } from '../cluster/follower.js';
 import type { StorageWrite } from '../contracts/storage.js';
+import type { Diagnostics } from '../contracts/diagnostics.js';
+import type { Journal } from '../journal/journal.js';
+import type { Records } from '../journal/records.js';
+import type { Sequencer, LocalParts } from './sequencer.js';
+import type { Values } from './values.js';
+
+interface Parts extends LocalParts {
+  readonly engine: LocalParts['engine'] & {
+    readonly journal: Journal;
+    readonly records: Records;
+    readonly sequencer: Sequencer;
+    readonly values: Values;
+    readonly diagnostics: Diagnostics;
+  };
+}
 
 const FIRST_DELAY = 100;
 const LONGEST_DELAY = 1000;
@@ -23,11 +37,11 @@ export class Recovery {
   private timer: Timer | undefined = undefined;
   private isStopped = false;
 
-  constructor(private readonly host: Host) {}
+  constructor(private readonly parts: Parts) {}
 
   /** From now on, a failed write is followed by attempts in the background. */
   start(): void {
-    this.host.engine.writes.onFailure = () => this.schedule(FIRST_DELAY);
+    this.parts.engine.writes.onFailure = () => this.schedule(FIRST_DELAY);
     this.schedule(FIRST_DELAY);
   }
 
@@ -38,21 +52,21 @@ export class Recovery {
 
   /** Whether a write has failed for a reason that can pass. Damage cannot. */
   get isDue(): boolean {
-    const { failure } = this.host.engine.writes;
+    const { failure } = this.parts.engine.writes;
     return failure !== undefined && !this.isStopped && !isLasting(failure);
   }
 
   /** Resolves once an attempt that began after the call has ended. Callers share attempts. */
   async attemptSoon(): Promise<void> {
     const { attempts } = this;
-    await this.host.queue.take(async () => {
+    await this.parts.queue.take(async () => {
       if (this.attempts === attempts) await this.attempt();
     });
   }
 
   /** On success, the write queue's failure is gone. */
   private async attempt(): Promise<void> {
-    const { records, writes } = this.host.engine;
+    const { records, writes, diagnostics } = this.parts.engine;
     // A collection relies on the records that it has seen staged. The failure will end it.
     if (!this.isDue || records.barrier.written) return;
     this.attempts++;
@@ -60,6 +74,7 @@ export class Recovery {
       await records.barrier.exclusively(() => this.undo());
     } catch (error) {
       if (isLasting(error)) writes.failure = error as StoreError;
+      else diagnostics.ignore('undo a failed write')(error);
     }
   }
 
@@ -67,26 +82,26 @@ export class Recovery {
     this.timer?.cancel();
     if (!this.isDue) return;
     const run = async (): Promise<void> => {
-      await this.attemptSoon().catch(() => undefined);
+      await this.attemptSoon().catch(this.parts.engine.diagnostics.ignore('recover'));
       this.schedule(Math.min(2 * delay, LONGEST_DELAY));
     };
     this.timer = clock.after(delay, () => void run(), { background: true });
   }
 
   private async undo(): Promise<void> {
-    const { engine, appender, queue } = this.host;
+    const { engine, appender, queue } = this.parts;
     const { journal, records, writes } = engine;
     await appender.whenSnapshotEnds();
     await Promise.allSettled([records.flush(), queue.published]);
     // A replica's head is then of another history, and any state of its journal will do.
-    const isRebuilding = engine.replication?.follower.isRebuilding;
+    const { isRebuilding } = engine.sequencer;
     const commits = isRebuilding ? [] : this.unpublishedCommits();
     // Deleting a key that never exists proves the storage, if there is nothing to undo.
     const probe = { key: sequenceKey(JOURNAL, MAX_SEQUENCE) };
     await engine.storage.write([probe, ...commits, ...this.acknowledgedValues()], true);
 
     records.forgetUnwritten();
-    // The nodes in memory may remember records that were never written, so the last revision is read anew.
+    // Nodes in memory may remember records that were never written, so the tree is read anew.
     const { lastExternal } = journal;
     const { head, saved } = await journal.recover();
     journal.lastExternal = lastExternal;
@@ -96,7 +111,7 @@ export class Recovery {
   }
 
   private unpublishedCommits(): StorageWrite[] {
-    const { engine, appender } = this.host;
+    const { engine, appender } = this.parts;
     const deletions = [];
     for (
       let sequence = appender.lastAppended.sequence;
@@ -110,8 +125,8 @@ export class Recovery {
 
   /** The checkpoints and cursors that a failed write touched, as they are in memory. */
   private acknowledgedValues(): StorageWrite[] {
-    const { checkpoints, cursors, writes } = this.host.engine;
-    const known = [...checkpoints.asWrites(), ...cursors.asWrites()];
+    const { values, writes } = this.parts.engine;
+    const known = values.asWrites();
     return writes.failedKeys
       .filter((key) => [CHECKPOINT, CURSOR].includes(key.toString('latin1', 0, 1)))
       .map((key) => known.find((write) => write.key.equals(key)) ?? { key });

@@ -14,7 +14,7 @@ export class RevisionLog {
 
   /** Whether other processes' commits reach the head too. */
   get isShared(): boolean {
-    return this.engine.shared !== undefined;
+    return this.engine.sequencer.supports.otherWriters;
   }
 
   /** The id of the revision that a checkpoint keeps, unless it has expired. */

@@ -1,12 +1,25 @@
 /** Online collection of records and journal. `docs/architecture.md` says why its steps are safe. */
+import { Mutex } from '../base/mutex.js';
 import type { Engine } from '../engine/engine.js';
+import type { Sequencer } from '../engine/sequencer.js';
 import { JOURNAL, rangeOf, sequenceOf, SNAPSHOT } from '../journal/keys.js';
 import { Collection, type CollectOptions, type CollectResult } from './collection.js';
 import { Marker } from './marker.js';
 
 export type { CollectOptions, CollectResult, Exclusively } from './collection.js';
 
-const runs = new WeakMap<Engine, Promise<unknown>>();
+const runs = new WeakMap<Engine, Mutex>();
+
+/** A sequencer that holds records itself collects them too, and keeps other processes out. */
+interface CollectingSequencer extends Sequencer {
+  collect?(options: CollectOptions): Promise<CollectResult>;
+}
+
+/** As `collectRecords`, for the whole store, wherever its records are. */
+export function collectStore(engine: Engine, options: CollectOptions): Promise<CollectResult> {
+  const sequencer: CollectingSequencer = engine.sequencer;
+  return sequencer.collect?.(options) ?? collectRecords(engine, options);
+}
 
 /**
  * Commits go on meanwhile, and runs on one engine take turns. It needs commit turns of its own, so
@@ -14,13 +27,8 @@ const runs = new WeakMap<Engine, Promise<unknown>>();
  * @throws CORRUPT, with nothing deleted, if a record that is to be kept cannot be read.
  */
 export function collectRecords(engine: Engine, options: CollectOptions): Promise<CollectResult> {
-  const previous = runs.get(engine) ?? Promise.resolve();
-  const run = previous.then(() => new Collection(engine, options).run());
-  runs.set(
-    engine,
-    run.catch(() => undefined),
-  );
-  return run;
+  if (!runs.has(engine)) runs.set(engine, new Mutex());
+  return runs.get(engine)!.run(() => new Collection(engine, options).run());
 }
 
 /** Names, perhaps more than once, every binary of every revision stored. It writes nothing. */

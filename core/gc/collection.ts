@@ -49,7 +49,7 @@ export class Collection {
   /** The entries from `from` up to `to` are marked. */
   private from = 0;
   private to = 0;
-  private readonly rebuilds: number | undefined;
+  private readonly rebuilds: number;
 
   constructor(
     private readonly engine: Engine,
@@ -57,7 +57,7 @@ export class Collection {
   ) {
     this.marker = new Marker(engine, options.onBinary ?? (() => undefined));
     this.dryRun = options.dryRun ?? false;
-    this.rebuilds = engine.replication?.rebuilds;
+    this.rebuilds = engine.sequencer.rebuilds;
   }
 
   async run(): Promise<CollectResult> {
@@ -109,7 +109,7 @@ export class Collection {
     let meta: Meta | undefined;
     let isDurable = false;
     for (;;) {
-      await engine.checkpoints.refresh();
+      await engine.values.refresh();
       const wanted = retentionOf(engine, before, since, await this.options.pinned());
       this.checkNotRebuilt();
       if (!marked || !covers(marked, wanted)) {
@@ -195,7 +195,7 @@ export class Collection {
   }
 
   private checkNotRebuilt(): void {
-    if (this.engine.replication?.rebuilds === this.rebuilds) return;
+    if (this.engine.sequencer.rebuilds === this.rebuilds) return;
     const message = 'The replica was rebuilt during the collection, which stopped. Collect again.';
     throw new StoreError('INVALID_STATE', message);
   }

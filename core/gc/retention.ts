@@ -33,7 +33,7 @@ export function retentionOf(engine: Engine, meta: Meta, since: number, pinned: P
   const { journal, checkpoints, cursors } = engine;
   const sequencesOf = (ids: readonly string[]): number[] =>
     ids.filter((id) => journal.holds(id)).map(sequenceIn);
-  const onwards = sequencesOf(cursors.list().map((name) => cursors.get(name)!.revision));
+  const onwards = sequencesOf(cursors.revisions());
   if (since >= 0 && journal.isKept(since, meta)) onwards.push(since);
   const first = Math.max(
     meta.first,

@@ -4,7 +4,6 @@
  */
 import { clock } from '../base/clock.js';
 import { pacer } from '../base/pacer.js';
-import { collectCluster } from '../cluster/collect-cluster.js';
 import { serializeOptions, type CommitOptions } from '../contracts/commit-info.js';
 import type { DataStore } from '../contracts/data-store.js';
 import type { Storage } from '../contracts/storage.js';
@@ -13,7 +12,7 @@ import type { Checkpoints } from '../engine/checkpoints.js';
 import type { EngineNodeStore } from '../engine/engine-node-store.js';
 import type { Engine } from '../engine/engine.js';
 import type { RevisionLog } from '../engine/revision-log.js';
-import { collectRecords, referencedBinaries } from '../gc/collect.js';
+import { collectStore, referencedBinaries } from '../gc/collect.js';
 import type { CollectOptions, CollectResult } from '../gc/collect.js';
 import { readEntry } from '../journal/journal-entry.js';
 import { JOURNAL, rangeOf, sequenceOf, SNAPSHOT } from '../journal/keys.js';
@@ -55,7 +54,7 @@ export class Maintenance {
   }
 
   collect(options: CollectOptions): Promise<CollectResult> {
-    return (this.log.isShared ? collectCluster : collectRecords)(this.engine, options);
+    return collectStore(this.engine, options);
   }
 
   referencedBinaries(onBinary: (id: string) => void): Promise<void> {

@@ -69,10 +69,8 @@ export class StoreCopy {
         if (!atomically) await this.sink.pace();
       }
     }
-    // A cluster keeps these outside the replica.
-    const named = source.shared
-      ? [...source.checkpoints.asWrites(), ...source.cursors.asWrites()]
-      : [];
+    // A replica holds no checkpoints or cursors.
+    const named = source.sequencer.supports.replicas ? source.values.asWrites() : [];
     for (const write of named) this.sink.add(write);
     await this.sink.flush(true);
   }

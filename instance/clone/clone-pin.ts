@@ -13,7 +13,7 @@ type OpenStore = Pick<PinAccess, 'modules'> & {
 };
 
 export function accessThrough({ dir, store, modules }: OpenStore): PinAccess {
-  return { modules, open: { dir, shared: store.engine.shared } };
+  return { modules, open: { dir, sequencer: store.engine.sequencer } };
 }
 
 /** A pin names its holder's directory, so a clone that was copied or moved needs one of its own. */

@@ -122,7 +122,7 @@ export async function loadCommittedConfig(
     const gone = found.lacking.find(({ source }) => source !== undefined);
     if (!gone) return found.config;
     // A member that lacks its cluster's releases has only its own.
-    if (engine.shared) return config;
+    if (engine.sequencer.supports.replicas) return config;
     throw releaseGone(gone);
   } finally {
     await takeBack(undo);

@@ -2,8 +2,10 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { ContainerModule } from 'inversify';
+import { readValue, setValue, type MetaStore } from '../../core/contracts/meta-store.js';
 import { hasCode } from '../../core/base/errors.js';
-import { isSharedStorage, type SharedStorage } from '../../core/contracts/shared-storage.js';
+import type { Sequencer } from '../../core/engine/sequencer.js';
+import { isSharedStorage } from '../../core/contracts/shared-storage.js';
 import type { StorageKind } from '../wiring/bindings.js';
 import { loadConfig, schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
 
@@ -15,7 +17,7 @@ export interface PinAccess {
   readonly storageKinds?: readonly StorageKind[];
   readonly modules?: readonly ContainerModule[];
   /** An instance that is open, whose storage therefore need not be opened again. */
-  readonly open?: { readonly dir: string; readonly shared: SharedStorage | undefined };
+  readonly open?: { readonly dir: string; readonly sequencer: Sequencer };
 }
 
 export interface ClusterPins {
@@ -37,9 +39,12 @@ export async function clusterPinsOf(
   const isBuiltIn = ['postgres', 'postgresql'].includes(schemeOf(config.store));
   const connected = async <T>(
     writes: boolean,
-    work: (shared: SharedStorage) => Promise<T>,
+    work: (meta: MetaStore) => Promise<T>,
   ): Promise<T | undefined> => {
-    if (access.open?.dir === config.dir) return access.open.shared && work(access.open.shared);
+    if (access.open?.dir === config.dir) {
+      const { supports, meta } = access.open.sequencer;
+      return supports.replicas ? work(meta) : undefined;
+    }
     return withKind(config, access, async (kind) => {
       let opened = await kind.open(config.store, { readOnly: true });
       // A storage that is not shared may have one writer only, so it is never opened for writing.
@@ -73,11 +78,10 @@ export function hasReplica(dir: string): boolean {
   return existsSync(join(dir, 'replica'));
 }
 
-async function put(shared: SharedStorage, key: string, text: string | undefined): Promise<true> {
-  for (;;) {
-    const found = (await shared.listValues(key)).get(key);
-    if (found === text || (await shared.swapValue(key, found, text))) return true;
-  }
+async function put(meta: MetaStore, key: string, text: string | undefined): Promise<true> {
+  const found = await readValue(meta, key);
+  if (found !== text) await setValue(meta, key, found, text);
+  return true;
 }
 
 async function configAtUrl(dir: string): Promise<InstanceConfig | undefined> {

@@ -9,6 +9,7 @@ import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { readdir, rename, rmdir, unlink } from 'node:fs/promises';
 import { join } from 'node:path';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 import { discard, ifExists, makeDirectory } from '../../files/durable-files.js';
 import { readFailure, writeFailure } from '../../files/durable-files.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
@@ -37,7 +38,7 @@ export async function writePin(dir: string, pin: Pin, access?: PinAccess): Promi
   }
   if (cluster!.isBuiltIn) return;
   await discard(droppedFile(dir, holder, kind));
-  await writePinFile(dir, fields).catch(() => undefined);
+  await writePinFile(dir, fields).catch(processDiagnostics.ignore('copy a shared pin to a file'));
 }
 
 async function writePinFile(dir: string, pin: Pin): Promise<void> {
@@ -91,7 +92,9 @@ export async function removePin(
   await ifExists(isLeftShared ? rename(file, dropped) : unlink(file)).catch((error) => {
     throw writeFailure(pinsOf(dir), error);
   });
-  await rmdir(pinsOf(dir)).catch(() => undefined);
+  await rmdir(pinsOf(dir)).catch((error) => {
+    if (!hasCode(error, 'ENOENT', 'ENOTEMPTY')) processDiagnostics.ignore('remove pins/')(error);
+  });
 }
 
 function parsePin({ holder, kind, revisions, expires }: Record<string, unknown>): Pin | undefined {

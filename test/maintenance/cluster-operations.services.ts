@@ -109,7 +109,7 @@ describe('operations on a cluster', function () {
 
   it('collects while another member commits, one collection at a time', async () => {
     const [a, b] = [await member('a'), await member('b')];
-    const lease = await a.store.engine.shared!.lease('collection');
+    const lease = await a.store.engine.sequencer.meta.lease('collection');
     expect(await codeOf(cns.collectGarbage(b, NOTHING))).to.equal('STORE_LOCKED');
     await lease!.release();
     let isWriting = true;

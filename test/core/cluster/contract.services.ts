@@ -1,7 +1,7 @@
 import { join } from 'node:path';
+import { openMember } from '../../../core/cluster/replication.js';
 import { FileDataStore } from '../../../blobs/file-data-store.js';
 import { EngineNodeStore } from '../../../core/engine/engine-node-store.js';
-import { Engine } from '../../../core/engine/engine.js';
 import { LevelStorage } from '../../../storage/level/level-storage.js';
 import { PostgresStorage } from '../../../storage/postgres/postgres-storage.js';
 import { PostgresServer } from '../../support/postgres-server.js';
@@ -18,9 +18,9 @@ describe('the NodeStore contract in a cluster', () => {
     const shared = new PostgresStorage(urls.get(dir)!);
     const storage = await LevelStorage.open(dir, {});
     const blobs = new FileDataStore(join(dir, 'blobs'));
-    const engine = await Engine.open({ storage, shared, blobs, ...options });
+    const engine = await openMember({ storage, shared, blobs, ...options });
     const crash = async () => {
-      engine.replication!.stop();
+      engine.sequencer.stop();
       await Promise.all([shared.close(), storage.close()]);
     };
     return { store: new EngineNodeStore(engine), crash };

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
+import { openMember } from '../../../core/cluster/replication.js';
 import { FileDataStore } from '../../../blobs/file-data-store.js';
 import { EngineNodeStore } from '../../../core/engine/engine-node-store.js';
-import { Engine } from '../../../core/engine/engine.js';
 import { MemoryStorage } from '../../../core/journal/memory-storage.js';
 import { nodeStoreContract } from '../../contracts/node-store/contract.js';
 import { sharedStorageContract } from '../../contracts/shared-storage.js';
@@ -24,9 +24,9 @@ describe('the NodeStore contract on a member', () => {
     }
     const { cluster, storage } = members.get(dir)!;
     const [shared, blobs] = [cluster.connect(), new FileDataStore(join(dir, 'blobs'))];
-    const engine = await Engine.open({ storage, shared, blobs, ...options });
+    const engine = await openMember({ storage, shared, blobs, ...options });
     const crash = () => {
-      engine.replication!.stop();
+      engine.sequencer.stop();
       return shared.close();
     };
     return { store: new EngineNodeStore(engine), crash };

@@ -1,6 +1,6 @@
 /** Members of one cluster in this process, on a real server. Tests put faults into `shared`. */
+import { openMember } from '../../../core/cluster/replication.js';
 import { EngineNodeStore } from '../../../core/engine/engine-node-store.js';
-import { Engine } from '../../../core/engine/engine.js';
 import { MemoryDataStore } from '../../../core/journal/memory-data-store.js';
 import { MemoryStorage } from '../../../core/journal/memory-storage.js';
 import { PostgresStorage } from '../../../storage/postgres/postgres-storage.js';
@@ -19,7 +19,7 @@ export function useCluster() {
       if (deaf) shared.watch = () => undefined;
       const blobs = new MemoryDataStore();
       const all = { storage, shared, blobs, pollMilliseconds: HOUR, ...options };
-      const engine = await Engine.open(all);
+      const engine = await openMember(all);
       const store: any = new EngineNodeStore(engine);
       opened.push(store);
       return { store, engine, shared, storage };

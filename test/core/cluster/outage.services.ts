@@ -26,7 +26,7 @@ describe("a member's outage", () => {
     expect(seen.map(({ revision }) => revision)).to.deep.equal(revisions);
     await member.store.close();
     const again = await cluster.join({ storage: await disk.copy() });
-    expect(again.engine.replication!.rebuilds).to.equal(0);
+    expect(again.engine.sequencer.rebuilds).to.equal(0);
     expect([countOf(again.store), sizeOf(again.store.getRoot())]).to.deep.equal([3, 21]);
   });
 

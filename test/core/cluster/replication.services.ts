@@ -15,7 +15,7 @@ const broken = () => new StoreError('COMMIT_UNKNOWN', 'The connection broke.');
 async function collect(engine) {
   await engine.catchUp();
   await collectRecords(engine, { keepSince: Date.now() + 1000, pinned: async () => [] });
-  return collectShared(engine);
+  return collectShared(engine, engine.sequencer.meta);
 }
 
 describe('replication', () => {
@@ -275,7 +275,7 @@ describe('replication', () => {
       const getRecords = b.shared.getRecords.bind(b.shared);
       const down = new StoreError('STORE_UNAVAILABLE', 'Down.');
       b.shared.getRecords = (keys) =>
-        b.engine.replication!.follower.isRebuilding ? Promise.reject(down) : getRecords(keys);
+        b.engine.sequencer.isRebuilding ? Promise.reject(down) : getRecords(keys);
       expect(await codeOf(b.engine.catchUp())).to.equal('STORE_UNAVAILABLE');
       expect(countOf(b.store)).to.equal(0);
       b.shared.getRecords = getRecords;

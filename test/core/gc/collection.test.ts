@@ -105,13 +105,15 @@ describe('collection of records', () => {
     const creating = store.checkpoint(Infinity);
     await commit('c');
     let readings = 0;
+    let lease;
     const pinned = async () => {
-      if (++readings === 2) await store.engine.cursors.take('s', { start: () => a });
+      if (++readings === 2) lease = await store.engine.cursors.take('s', { start: () => a });
       return [];
     };
     await gc({ pinned });
     await expectAt(a, 'a');
-    await store.engine.cursors.all.clear();
+    lease.release();
+    await store.engine.cursors.remove();
     await gc();
     expect((await store.retrieve(await creating)).revision).to.equal(b);
   });
