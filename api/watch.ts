@@ -1,18 +1,16 @@
 /** Follows an instance that another process writes, by opening it read-only whenever it changes. */
-import { readdir, stat } from 'node:fs/promises';
-import { join } from 'node:path';
 import { openInstance, type Instance, type ModuleOptions } from '../instance/instance.js';
 import { hasCode, messageOf } from '../core/base/errors.js';
 import { sleep } from '../core/base/clock.js';
-import { processDiagnostics } from '../core/contracts/diagnostics.js';
 import { escapeGlob } from '../core/paths/glob.js';
 import type { NodeStore } from '../core/contracts/node-store.js';
 import { sequenceIn } from '../core/journal/revision.js';
 import { joinPath } from '../core/paths/path.js';
-import { loadConfig, schemeOf } from '../mounts/config/config.js';
+import { loadConfig } from '../mounts/config/config.js';
 import type { ChangeSet } from '../observation/change-set.js';
 import { observe } from '../observation/observe.js';
 import { resolveRoot } from './revisions.js';
+import { builtInKindOf } from '../instance/wiring/kinds.js';
 
 const POLL_MILLISECONDS = 100;
 /** What an edit of the configuration file that is half done, or a very busy writer, causes. */
@@ -65,7 +63,7 @@ export async function* watchInstance(
 
   while (!signal.aborted) {
     // Taken before opening, so that a commit made meanwhile shows as another change.
-    const mark = await changeMark(location);
+    const mark = await builtInKindOf(location)?.changeMark?.(location);
     const instance = mark === undefined || mark !== seen ? await reopen() : undefined;
     if (instance !== undefined) {
       try {
@@ -92,20 +90,6 @@ export async function* watchInstance(
     if (!follow) return;
     await pause();
   }
-}
-
-/** Differs after every commit to the store at `location`. `undefined` if there is no telling. */
-async function changeMark(location: string): Promise<string | undefined> {
-  if (schemeOf(location) !== 'file') return undefined;
-  // A commit lengthens a log, and a table only comes or goes with a longer manifest.
-  const ignore = processDiagnostics.ignore(`look at the files in ${location}`);
-  const names =
-    (await readdir(location).catch(ignore))?.filter((name) => !name.endsWith('.ldb')) ?? [];
-  const files = names.map(async (name) => {
-    const stats = await stat(join(location, name)).catch(ignore);
-    return `${name} ${stats?.size} ${stats?.mtimeMs}`;
-  });
-  return (await Promise.all(files)).join();
 }
 
 async function* between(

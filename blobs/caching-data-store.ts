@@ -32,6 +32,8 @@ export interface CachingOptions {
 }
 
 export class CachingDataStore extends LayeredDataStore {
+  /** @internal */
+  readonly supports = { flush: this.flush.bind(this) };
   /** The lengths of what is known to be pending, by id. */
   private readonly waiting = new Map<string, number>();
   private waitingBytes = 0;

@@ -111,9 +111,3 @@ export class LayeredDataStore implements DataStore {
 export async function touchIn(store: DataStore, id: string): Promise<boolean> {
   return store.touch ? store.touch(id) : (await store.stat(id)) !== undefined;
 }
-
-/** The store and all that it is made of, each before its parts. */
-export function layersOf(store: DataStore): DataStore[] {
-  const { parts = [] } = store as { parts?: readonly DataStore[] };
-  return [store, ...parts.flatMap(layersOf)];
-}

@@ -17,6 +17,8 @@ export interface BlobMigrationResult {
 
 /** Writes go to the new store. Only collection deletes from the old, which others may read. */
 export class SplitDataStore extends LayeredDataStore {
+  /** @internal */
+  readonly supports = { migrate: this.migrate.bind(this) };
   private readonly passes = new Passes();
 
   constructor(old: DataStore, fresh: DataStore) {

@@ -38,6 +38,8 @@ type Counts = Record<'copied' | 'bytes' | 'removed' | 'waiting', number>;
 
 /** Keeps no state of its own: the time of the archive's copy says when the delay began. */
 export class TieredDataStore extends LayeredDataStore {
+  /** @internal */
+  readonly supports = { archive: this.archive.bind(this) };
   private readonly passes = new Passes();
   private timer?: NodeJS.Timeout;
 

@@ -10,6 +10,7 @@ import type { CheckSettings } from '../mounts/mount-check.js';
 import type { UnusedKeys } from '../mounts/osgi/translate.js';
 import { initInstance, makeFolder, type ModuleOptions } from './instance.js';
 import { checkConfiguredMounts } from './mounts/mount-edits.js';
+import { MODULE_OPTIONS, withApplication } from './wiring/modules.js';
 
 export interface OsgiResult {
   readonly dir: string;
@@ -53,7 +54,8 @@ export async function initFromOsgi(
   source: string,
   options: ModuleOptions = {},
 ): Promise<OsgiResult> {
-  checkOptions('initFromOsgi', options, { modules: is.checkedLater });
+  checkOptions('initFromOsgi', options, MODULE_OPTIONS);
+  options = withApplication(options);
   if (typeof source !== 'string' || source === '') {
     throw new StoreError('INVALID_ARGUMENT', "Give the path of Oak's configuration folder.");
   }

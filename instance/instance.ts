@@ -10,14 +10,11 @@ import { findConfigFile, loadConfig } from '../mounts/config/config.js';
 import { writeConfig } from '../mounts/config/write-config.js';
 import { assemble } from './assemble.js';
 import type { Instance, InstanceOptions } from './contract.js';
-import { MODULE_OPTIONS } from './wiring/modules.js';
+import { MODULE_OPTIONS, withApplication, type ModuleOptions } from './wiring/modules.js';
 import { builtInKindOf } from './wiring/kinds.js';
 
 export { sealInstance } from './seal.js';
-export type { Instance, InstanceOptions };
-
-/** For the functions that open an instance themselves, which may need its kinds of storage. */
-export type ModuleOptions = Pick<InstanceOptions, 'modules'>;
+export type { Instance, InstanceOptions, ModuleOptions };
 
 /**
  * One process at a time opens an instance for writing, with the mounts of its file. Any number may
@@ -74,9 +71,10 @@ export async function initInstance(
   options: ModuleOptions & { readonly store?: string } = {},
 ): Promise<void> {
   checkOptions('initInstance', options, {
-    modules: is.checkedLater,
+    ...MODULE_OPTIONS,
     store: is.kind('a folder or a URL', is.filledText.accepts),
   });
+  options = withApplication(options);
   const { store, modules } = options;
   const created: (string | undefined)[] = [];
   try {

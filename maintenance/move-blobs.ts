@@ -1,14 +1,13 @@
 /** Moves an open instance's binaries between the parts of its data store. */
-import { CachingDataStore } from '../blobs/caching-data-store.js';
 import type { PassOptions } from '../blobs/copying.js';
-import { layersOf } from '../blobs/layered-data-store.js';
-import { SplitDataStore, type BlobMigrationResult } from '../blobs/split-data-store.js';
-import { TieredDataStore, type BlobArchiveResult } from '../blobs/tiered-data-store.js';
+import type { BlobMigrationResult } from '../blobs/split-data-store.js';
+import type { BlobArchiveResult } from '../blobs/tiered-data-store.js';
 import type { Instance } from '../instance/instance.js';
 import { StoreError } from '../core/base/errors.js';
 import { checkOptions, is } from '../core/base/options.js';
 import type { DataStore } from '../core/contracts/data-store.js';
 import { maintenanceOf } from '../instance/maintained-store.js';
+import { layersOf } from '../blobs/layers.js';
 
 export type MoveBlobsOptions = PassOptions;
 
@@ -34,10 +33,10 @@ export function migrateIn(
   { blobs, file }: OpenBlobs,
   options: MoveBlobsOptions,
 ): Promise<BlobMigrationResult> {
-  const stores = layersOf(blobs).filter((each) => each instanceof SplitDataStore);
+  const stores = layersOf(blobs).filter((each) => each.supports?.migrate);
   return total(file, 'split', 'old and new', stores, async (store) => {
-    const result = await store.migrate(options);
-    for (const each of layersOf(store)) if (each instanceof CachingDataStore) await each.flush();
+    const result = await store.supports!.migrate!(options);
+    for (const each of layersOf(store)) await each.supports?.flush?.();
     return result;
   });
 }
@@ -57,8 +56,10 @@ export function archiveIn(
   { blobs, file }: OpenBlobs,
   options: MoveBlobsOptions,
 ): Promise<BlobArchiveResult> {
-  const stores = layersOf(blobs).filter((each) => each instanceof TieredDataStore);
-  return total(file, 'tiered', 'primary and archive', stores, (each) => each.archive(options));
+  const stores = layersOf(blobs).filter((each) => each.supports?.archive);
+  return total(file, 'tiered', 'primary and archive', stores, (each) =>
+    each.supports!.archive!(options),
+  );
 }
 
 function blobsOf(name: string, instance: Instance, options: MoveBlobsOptions): OpenBlobs {

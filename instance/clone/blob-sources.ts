@@ -3,15 +3,16 @@ import { realpath } from 'node:fs/promises';
 import { hasCode, StoreError } from '../../core/base/errors.js';
 import { readCloneRecord } from './clone-record.js';
 import { foldersOf, partsOf, s3Place, type BlobsConfig } from '../../mounts/config/blobs.js';
-import { loadBlobsConfig, schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
+import { loadBlobsConfig, type InstanceConfig } from '../../mounts/config/config.js';
+import { isFolder } from '../../mounts/config/values.js';
 
 /** Followed by a directory: whatever that instance's configuration says when it is opened. */
 const INSTANCE = 'instance:';
 
 /** What a clone of this instance records, nearest first. */
 export async function blobSourcesOf({ dir, blobs }: InstanceConfig): Promise<string[]> {
-  const isFolder = typeof blobs === 'string' && schemeOf(blobs) === 'file';
-  return [isFolder ? blobs : INSTANCE + dir, ...((await readCloneRecord(dir))?.blobSources ?? [])];
+  const isPlain = typeof blobs === 'string' && isFolder(blobs);
+  return [isPlain ? blobs : INSTANCE + dir, ...((await readCloneRecord(dir))?.blobSources ?? [])];
 }
 
 /** Empty for an instance that is no clone. */

@@ -24,7 +24,7 @@ interface BuiltInStorageKind extends StorageKind {
   isSealed?(location: string): Promise<boolean>;
   seal?(location: string): Promise<void>;
   /** Keeps writers out while `work` runs. */
-  whileLocked?(location: string, work: () => Promise<void>): Promise<void>;
+  readonly whileLocked?: (location: string, work: () => Promise<void>) => Promise<void>;
   /** Differs after every commit. */
   changeMark?(location: string): Promise<string>;
   /** Whether a clone can share the store's files through hard links. */

@@ -48,7 +48,20 @@ export function modulesOf({
   return parent || logger ? [...modules, new Application(parent, logger)] : modules;
 }
 
-export function checkModules(modules: readonly ContainerModule[]): void {
+/**
+ * For a public function, before it passes `options.modules` on.
+ * @param about the instances that it was given. An open one has a parent and a logger to lend.
+ */
+export function withApplication<Options extends ModuleOptions>(
+  options: Options,
+  ...about: (string | Pick<ModuleOptions, 'modules'> | undefined)[]
+): Options {
+  const open = about.flatMap((each) => (typeof each === 'object' && each?.modules) || []);
+  const defaults = applicationIn([...open, ...modulesOf(options)]);
+  return { ...options, modules: modulesOf({ ...defaults, modules: options.modules }) };
+}
+
+function checkModules(modules: readonly ContainerModule[]): void {
   if (!Array.isArray(modules) || modules.some((module) => typeof module?.load !== 'function')) {
     throw new StoreError('INVALID_ARGUMENT', 'Give "modules" as a list of ContainerModule.');
   }

@@ -35,6 +35,7 @@ import type { Maintenance } from '../../core/maintenance/maintenance.js';
 import { openBareStore, openForScan, SCANNING } from '../../instance/maintained-store.js';
 import { StoreError } from '../../core/base/errors.js';
 import { processDiagnostics } from '../../core/contracts/diagnostics.js';
+import { MODULE_OPTIONS, withApplication } from '../../instance/wiring/modules.js';
 
 const MAX_ATTEMPTS = 5;
 /** A run that is killed holds up collection for no longer than this. */
@@ -61,7 +62,8 @@ export async function backupInstance(
   target: string,
   options: ModuleOptions = {},
 ): Promise<BackupResult> {
-  checkOptions('backupInstance', options, { modules: is.checkedLater });
+  checkOptions('backupInstance', options, MODULE_OPTIONS);
+  options = withApplication(options);
   const config = await loadCommittedConfig(source, options.modules);
   const parts = await resolveParts(config, options.modules);
   try {

@@ -5,11 +5,12 @@ import { discard, makeDirectory, syncDirectory } from '../../files/durable-files
 import { hasCode, StoreError } from '../../core/base/errors.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { foldersOf } from '../../mounts/config/blobs.js';
-import { schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
+import type { InstanceConfig } from '../../mounts/config/config.js';
 import { readPins } from '../../instance/pins/pins.js';
 import { isStrings, readVersionedFile, writeVersionedFile } from '../../files/versioned-file.js';
 import { contains, futureRealPath } from '../../files/file-names.js';
 import type { Maintenance } from '../../core/maintenance/maintenance.js';
+import { isFolder } from '../../mounts/config/values.js';
 
 const FILE = 'backup.json';
 const UNFINISHED = /^tmp[0-9a-f-]{36}$/;
@@ -35,7 +36,7 @@ export async function locateBackup(source: InstanceConfig, target: string): Prom
   if (typeof target !== 'string' || target === '' || target.includes('\0')) {
     throw new StoreError('INVALID_ARGUMENT', "Give the backup's directory as a path.");
   }
-  if (schemeOf(target) !== 'file') {
+  if (!isFolder(target)) {
     throw new StoreError('INVALID_ARGUMENT', 'A backup goes to a directory, not to a URL.');
   }
   const real = await futureRealPath(resolve(target));
@@ -48,7 +49,7 @@ export async function locateBackup(source: InstanceConfig, target: string): Prom
     ...foldersOf(blobs),
     ...mounts.map((mount) => mount.source),
   ]) {
-    if (schemeOf(location) !== 'file') continue;
+    if (!isFolder(location)) continue;
     const folder = await futureRealPath(location);
     if (!contains(folder, real) && !contains(real, folder)) continue;
     throw new StoreError(

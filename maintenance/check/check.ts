@@ -8,14 +8,15 @@ import { StoreError } from '../../core/base/errors.js';
 import { checkOptions, is } from '../../core/base/options.js';
 import type { DataStore } from '../../core/contracts/data-store.js';
 import type { Binary } from '../../core/tree/blob.js';
-import { loadConfig, schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
+import { loadConfig, type InstanceConfig } from '../../mounts/config/config.js';
 import type { MountConfig } from '../../mounts/config/config.js';
-import { tableFaults } from '../../storage/level/verification.js';
 import { readPins } from '../../instance/pins/pins.js';
 import { TreeCheck, type CheckProblem } from '../../core/maintenance/tree-check.js';
 import type { Maintenance } from '../../core/maintenance/maintenance.js';
 import { openForScan } from '../../instance/maintained-store.js';
 import { accessThrough } from '../../instance/clone/clone-pin.js';
+import { MODULE_OPTIONS, withApplication } from '../../instance/wiring/modules.js';
+import { findKind } from '../../instance/wiring/kinds.js';
 
 export type { CheckProblem };
 
@@ -40,7 +41,8 @@ export interface CheckResult {
  * and changes nothing. Damage is a result, not an error.
  */
 export async function checkInstance(dir: string, options: CheckOptions = {}): Promise<CheckResult> {
-  checkOptions('checkInstance', options, { blobs: is.flag, modules: is.checkedLater });
+  checkOptions('checkInstance', options, { blobs: is.flag, ...MODULE_OPTIONS });
+  options = withApplication(options);
   const { blobs = false } = options;
   const config = await loadConfig(dir);
   const parts = await resolveParts(config, options.modules);
@@ -112,7 +114,9 @@ async function checkStore(
   hashes: boolean,
   read: (view: Maintenance, trees: TreeCheck) => Promise<void>,
 ): Promise<TreeCheck> {
-  const faults = schemeOf(config.store) === 'file' ? await tableFaults(config.store) : [];
+  const faults = [
+    ...((await findKind(parts.storageKinds, config.store)?.findDamage?.(config.store)) ?? []),
+  ];
   const pass = async (wanted: (id: string) => boolean): Promise<TreeCheck> => {
     const trees = new TreeCheck(async (each) => {
       if (wanted(each.id)) await checkBinary(each, hashes);

@@ -5,7 +5,7 @@ import { parseDuration } from '../../core/base/duration.js';
 import { messageOf, StoreError } from '../../core/base/errors.js';
 import type { BlobsEntry } from './blobs-schema.js';
 import { keyError, type ConfigDocument, type KeyPath } from './document.js';
-import { expandVariables, resolveLocation, schemeOf, switchedOn } from './values.js';
+import { expandVariables, resolveLocation, switchedOn, isFolder } from './values.js';
 
 export type S3Settings = Partial<Omit<S3Options, 'readOnly'>>;
 
@@ -105,7 +105,7 @@ export function partsOf(blobs: BlobsConfig): BlobsConfig[] {
 /** Every local folder that the data store uses, caches included. */
 export function foldersOf(blobs: BlobsConfig): string[] {
   return partsOf(blobs).flatMap((part) => {
-    if (typeof part === 'string') return schemeOf(part) === 'file' ? part : [];
+    if (typeof part === 'string') return isFolder(part) ? part : [];
     return part.kind === 'caching' ? part.dir : [];
   });
 }
@@ -128,8 +128,7 @@ export function resolveBlobs(
   /** Moving or evicting a binary within one place would delete its only copy. */
   function claim(place: string): string {
     const overlaps = (other: string): boolean =>
-      schemeOf(place) === 'file' &&
-      ((place + sep).startsWith(other + sep) || other.startsWith(place + sep));
+      isFolder(place) && ((place + sep).startsWith(other + sep) || other.startsWith(place + sep));
     if (used.some((other) => other === place || overlaps(other))) {
       refuse('Another part of blobs uses that place. Give each part a place of its own.');
     }
@@ -138,7 +137,7 @@ export function resolveBlobs(
   }
 
   function local(text: string): string {
-    return schemeOf(text) === 'file' ? resolveLocation(text, dir) : refuse('Write a local path.');
+    return isFolder(text) ? resolveLocation(text, dir) : refuse('Write a local path.');
   }
 
   function resolveS3(path: KeyPath, entry: Record<string, unknown>): BlobsConfig {

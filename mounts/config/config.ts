@@ -10,7 +10,7 @@ import { foldersOf, resolveBlobs, type BlobsConfig } from './blobs.js';
 import { keyError, type ConfigDocument, type KeyPath } from './document.js';
 import type { ConfigFile, MountEntry } from './schema.js';
 import { validate } from './validate.js';
-import { expandVariables, resolveLocation, schemeOf, switchedOn } from './values.js';
+import { expandVariables, resolveLocation, schemeOf, switchedOn, isFolder } from './values.js';
 import { unsetVariableIn, variablesIn } from './values.js';
 
 export { schemeOf };
@@ -160,7 +160,7 @@ export function resolveConfig(document: ConfigDocument): InstanceConfig {
       paths: list('paths', Array.isArray(entry.paths) ? normalizePath : mountPath),
       pathsSupportingFragments: list('pathsSupportingFragments', fragmentPattern),
     };
-    if (schemeOf(mount.source) !== 'file') {
+    if (!isFolder(mount.source)) {
       throw keyError(document, at('source'), "must be an instance's directory, not a URL.");
     }
     if (mount.paths.length + mount.pathsSupportingFragments.length === 0) {
@@ -187,7 +187,7 @@ export function resolveConfig(document: ConfigDocument): InstanceConfig {
 
   const store = read(['store'], written.store ?? './nodes', location);
   const blobs = resolveBlobs(document, written.blobs, dir);
-  if (schemeOf(store) === 'file' && (store === dir || foldersOf(blobs).includes(store))) {
+  if (isFolder(store) && (store === dir || foldersOf(blobs).includes(store))) {
     throw keyError(document, ['store'], 'needs a folder of its own, such as ./nodes.');
   }
   const mounts = (written.mounts ?? []).map(readMount);

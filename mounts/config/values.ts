@@ -57,9 +57,14 @@ export function schemeOf(location: string): string {
   return /^([a-z][a-z\d+.-]+):/i.exec(location)?.[1].toLowerCase() ?? 'file';
 }
 
+/** Whether the text is a path on this machine, and not a URL. */
+export function isFolder(location: string): boolean {
+  return schemeOf(location) === 'file';
+}
+
 /** An absolute folder, or a URL as it was written. */
 export function resolveLocation(location: string, base: string): string {
-  if (schemeOf(location) !== 'file') return location;
+  if (!isFolder(location)) return location;
   if (location === '' || location.includes('\0')) {
     throw new StoreError('INVALID_CONFIG', `${quote(location)} cannot name a folder. Correct it.`);
   }

@@ -33,6 +33,9 @@ import { Projection } from '../../instance/clone/projection.js';
 import { contains, futureRealPath } from '../../files/file-names.js';
 import { buildFolder } from '../../files/whole-files.js';
 import { defaultKeyFile } from '../../instance/clone/unpin.js';
+import { withApplication } from '../../instance/wiring/modules.js';
+import { builtInKindOf } from '../../instance/wiring/kinds.js';
+import { isFolder } from '../../mounts/config/values.js';
 
 export type { CloneOptions };
 
@@ -69,6 +72,7 @@ export async function cloneInstance(
     throw new StoreError('INVALID_ARGUMENT', "Give the clone's directory as a path.");
   }
   const settings = await readSettings(options);
+  options = withApplication(options);
   const config = await loadCommittedConfig(source, options.modules);
   checkLocal(config);
   try {
@@ -98,7 +102,7 @@ async function clone(
         );
   const mounted = (await Promise.all(mounts.map(loadMountSource))).map(({ dir }) => dir);
   const folders = [config.dir, config.store, ...(await blobPlacesOf(config)), ...mounted].filter(
-    (place) => schemeOf(place) === 'file',
+    isFolder,
   );
   const holder = await checkTarget(target, folders);
   // The clone of a private instance is private too.
@@ -134,15 +138,14 @@ async function buildLinked(
   dir: string,
 ): Promise<Built> {
   await pins.pinMounts(await Promise.all(mounts.map(loadMountSource)));
-  const synced =
-    schemeOf(config.store) === 'file'
-      ? await linkStore(config.store, dir, at)
-      : await readSource(
-          config,
-          at,
-          ({ store, revision }) => copyStore(store, dir, revision.id),
-          modules,
-        );
+  const synced = builtInKindOf(config.store)?.isLinkable
+    ? await linkStore(config.store, dir, at)
+    : await readSource(
+        config,
+        at,
+        ({ store, revision }) => copyStore(store, dir, revision.id),
+        modules,
+      );
   return { synced, blobSources: await blobSourcesOf(config), mounts };
 }
 
@@ -228,11 +231,11 @@ async function expiryUnder(
 
 function checkLocal({ dir, blobs }: InstanceConfig): void {
   const urls = partsOf(blobs).filter((part) => typeof part === 'string');
-  const scheme = urls.map(schemeOf).find((each) => each !== 'file');
-  if (scheme === undefined) return;
+  const url = urls.find((each) => !isFolder(each));
+  if (url === undefined) return;
   throw new StoreError(
     'INVALID_ARGUMENT',
-    `Cannot clone ${dir}: it keeps binaries in ${quote(scheme)} storage, and only folders and S3 can be ` +
+    `Cannot clone ${dir}: it keeps binaries in ${quote(schemeOf(url))} storage, and only folders and S3 can be ` +
       'cloned. Export it, and import that into a new instance.',
   );
 }

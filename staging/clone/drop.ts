@@ -8,16 +8,16 @@ import { hasCode, StoreError } from '../../core/base/errors.js';
 import { checkOptions, is } from '../../core/base/options.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { foldersOf } from '../../mounts/config/blobs.js';
-import { findConfigFile, loadConfig, schemeOf } from '../../mounts/config/config.js';
+import { findConfigFile, loadConfig } from '../../mounts/config/config.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
-import { whileLocked } from '../../storage/level/lock.js';
-import { checkModules } from '../../instance/wiring/modules.js';
+import { MODULE_OPTIONS, withApplication } from '../../instance/wiring/modules.js';
 import { readPins, removePin, type PinAccess } from '../../instance/pins/pins.js';
 import { makeScratch, removeScratch, sweepScratch } from '../../files/scratch-directory.js';
 import { isPath } from './options.js';
 import { unpinClone } from '../../instance/clone/unpin.js';
 import { futureRealPath } from '../../files/file-names.js';
 import { SCRATCH_PREFIX } from '../../files/whole-files.js';
+import { builtInKindOf } from '../../instance/wiring/kinds.js';
 
 export interface DropOptions extends ModuleOptions {
   /** Where to look for the pin of a clone whose directory is gone. */
@@ -36,8 +36,8 @@ export interface DropResult {
  * and INVALID_STATE for one that another instance may depend on.
  */
 export async function dropClone(clone: string, options: DropOptions = {}): Promise<DropResult> {
-  checkOptions('dropClone', options, { source: is.checkedLater, modules: is.checkedLater });
-  checkModules(options.modules ?? []);
+  checkOptions('dropClone', options, { source: is.checkedLater, ...MODULE_OPTIONS });
+  options = withApplication(options);
   if (!isPath(clone)) {
     throw new StoreError('INVALID_ARGUMENT', "Give the clone's directory as a path.");
   }
@@ -146,8 +146,8 @@ async function deleteWhole(config: InstanceConfig, unpin: () => Promise<void>): 
     await syncDirectory(parent);
   };
   try {
-    const hasLock = schemeOf(store) === 'file' && !(await awaitsStore(config));
-    await (hasLock ? whileLocked(await futureRealPath(store), takeAway) : takeAway());
+    const lock = (await awaitsStore(config)) ? undefined : builtInKindOf(store)?.whileLocked;
+    await (lock ? lock(await futureRealPath(store), takeAway) : takeAway());
     await unpin().catch((cause: unknown) => {
       const { code, message } = writeFailure(dir, cause);
       const remedy = `Clear it with "cns -C SOURCE drop ${dir}".`;

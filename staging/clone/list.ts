@@ -1,10 +1,11 @@
 /** The clones of an instance, as its pins name them. */
 import type { ModuleOptions } from '../../instance/instance.js';
-import { checkOptions, is } from '../../core/base/options.js';
+import { checkOptions } from '../../core/base/options.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { sharesPins } from '../../instance/pins/cluster-pins.js';
 import { loadConfig } from '../../mounts/config/config.js';
 import { readPins, type Pin } from '../../instance/pins/pins.js';
+import { MODULE_OPTIONS, withApplication } from '../../instance/wiring/modules.js';
 
 export interface CloneInfo {
   readonly dir: string;
@@ -23,7 +24,8 @@ export async function listClones(
   source: string,
   options: ModuleOptions = {},
 ): Promise<CloneInfo[]> {
-  checkOptions('listClones', options, { modules: is.checkedLater });
+  checkOptions('listClones', options, MODULE_OPTIONS);
+  options = withApplication(options);
   const { dir } = await loadConfig(source);
   const pins = (await readPins(dir, options)).filter(({ kind }) => kind === 'clone');
   pins.sort((a, b) => (a.holder < b.holder ? -1 : 1));

@@ -6,6 +6,7 @@ import { normalizeGlob } from '../../core/paths/glob.js';
 import { PathPattern } from '../../core/paths/path-pattern.js';
 import type { CloneRecord } from '../../instance/clone/clone-record.js';
 import { readMaskRules } from '../mask/rules.js';
+import { MODULE_OPTIONS } from '../../instance/wiring/modules.js';
 
 export interface CloneOptions extends ModuleOptions {
   /** A revision or checkpoint of the source. By default, its head. */
@@ -36,7 +37,7 @@ const OPTIONS = {
   maskKey: is.kind('the path of a file', isPath),
   expires: is.checkedLater,
   detach: is.flag,
-  modules: is.checkedLater,
+  ...MODULE_OPTIONS,
 };
 
 export function isPath(value: unknown): value is string {

@@ -22,6 +22,7 @@ import { itemKey, selectChanges, type Withholds } from './select.js';
 import { findClone } from './sides.js';
 import { formerKeys, keysOnlyIn, PseudonymFinder } from '../mask/pseudonym-finder.js';
 import { Sync } from './sync.js';
+import { MODULE_OPTIONS, withApplication } from '../../instance/wiring/modules.js';
 
 export interface PromoteOptions extends ModuleOptions {
   /** The clone's source, if this process has it open. It is left open. */
@@ -66,8 +67,9 @@ export async function promoteChanges(
     dryRun: is.flag,
     message: is.checkedLater,
     userId: is.checkedLater,
-    modules: is.checkedLater,
+    ...MODULE_OPTIONS,
   });
+  options = withApplication(options, options.source, clone);
   const { source, dryRun, message, userId, modules } = options;
   serializeOptions({ message, userId });
   if (!Array.isArray(paths) || paths.length === 0) {

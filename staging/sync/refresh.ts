@@ -15,6 +15,7 @@ import { conflictError, listChanges, mergeInto, throughMounts } from './delta.js
 import type { StagedChange, StagingConflict } from './delta.js';
 import { configEdit, mergeMounts } from './mounts.js';
 import { Sync } from './sync.js';
+import { MODULE_OPTIONS, withApplication } from '../../instance/wiring/modules.js';
 
 export interface RefreshOptions extends ModuleOptions {
   /** Gives up the clone's changes, mounts included. Its history keeps them. */
@@ -48,8 +49,9 @@ export async function refreshClone(
   checkOptions('refreshClone', options, {
     discard: is.flag,
     resolve: is.oneOf('ours', 'theirs'),
-    modules: is.checkedLater,
+    ...MODULE_OPTIONS,
   });
+  options = withApplication(options, clone);
   const { discard, resolve, modules } = options;
   if (resolve && discard) throw invalidOption('resolve', 'it without discard');
   return Sync.run(clone, { writes: 'clone', modules }, (sync) => refresh(sync, options));

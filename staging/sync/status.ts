@@ -1,6 +1,6 @@
 /** What a clone and its source have each changed since they last agreed. */
 import type { Instance, ModuleOptions } from '../../instance/instance.js';
-import { checkOptions, is } from '../../core/base/options.js';
+import { checkOptions } from '../../core/base/options.js';
 import { isWithin } from '../../core/paths/path.js';
 import { deepDelta } from '../../core/tree/delta.js';
 import { baseOf, requireRevision } from './base.js';
@@ -9,6 +9,7 @@ import type { StagedChange, StagingConflict } from './delta.js';
 import { changedMounts, mergeMounts } from './mounts.js';
 import { findClone, openSide } from './sides.js';
 import { Sync } from './sync.js';
+import { MODULE_OPTIONS, withApplication } from '../../instance/wiring/modules.js';
 
 export interface SideStatus {
   readonly revision: string;
@@ -37,7 +38,8 @@ export async function cloneStatus(
   clone: string | Instance,
   options: ModuleOptions = {},
 ): Promise<CloneStatus> {
-  checkOptions('cloneStatus', options, { modules: is.checkedLater });
+  checkOptions('cloneStatus', options, MODULE_OPTIONS);
+  options = withApplication(options, clone);
   const [, { source, fork, detached, synced }] = await findClone(clone);
   if (detached) {
     const { instance, close } = await openSide(clone, false, options.modules);
