@@ -16,6 +16,7 @@ import { FileDataStore } from './file-data-store.js';
 import { LayeredDataStore, touchIn } from './layered-data-store.js';
 import { Diagnostics } from '../core/contracts/diagnostics.js';
 import type { Logger } from '../core/contracts/logger.js';
+import { Mutex } from '../core/base/mutex.js';
 
 const FIRST_RETRY = 250;
 const LONGEST_RETRY = 60e3;
@@ -37,7 +38,7 @@ export class CachingDataStore extends LayeredDataStore {
   /** The lengths of what is known to be pending, by id. */
   private readonly waiting = new Map<string, number>();
   private waitingBytes = 0;
-  private last: Promise<unknown> = Promise.resolve();
+  private readonly uploads = new Mutex();
   private queued?: Promise<void>;
   private retry?: NodeJS.Timeout;
   private failures = 0;
@@ -81,11 +82,10 @@ export class CachingDataStore extends LayeredDataStore {
 
   /** Resolves once the backend has all that was put before. */
   flush(): Promise<void> {
-    this.queued ??= this.last.then(() => {
+    this.queued ??= this.uploads.run(() => {
       this.queued = undefined;
       return this.uploadAll();
     });
-    this.last = this.queued.catch(() => undefined);
     return this.queued;
   }
 

@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { hasCode, StoreError } from '../core/base/errors.js';
 import type { DataRecord } from '../core/contracts/data-store.js';
+import { Mutex } from '../core/base/mutex.js';
 
 const PARALLEL = 4;
 
@@ -62,21 +63,19 @@ export interface PassOptions {
 /** The passes over one data store: they take turns, and closing stops them. */
 export class Passes {
   private readonly closing = new AbortController();
-  private last: Promise<unknown> = Promise.resolve();
+  private readonly passes = new Mutex();
 
   run<T>(signal: AbortSignal | undefined, pass: (signal: AbortSignal) => Promise<T>): Promise<T> {
     const either = AbortSignal.any([this.closing.signal, ...(signal ? [signal] : [])]);
-    const result = this.last.then(() => {
+    return this.passes.run(() => {
       either.throwIfAborted();
       return pass(either);
     });
-    this.last = result.catch(() => undefined);
-    return result;
   }
 
   async close(): Promise<void> {
     const message = 'The instance was closed. Open it and run this again: it goes on from here.';
     this.closing.abort(new StoreError('STORE_CLOSED', message));
-    await this.last;
+    await this.passes.idle;
   }
 }

@@ -3,6 +3,7 @@ import { setMaxListeners } from 'node:events';
 import type pg from 'pg';
 import { messageOf } from '../../core/base/errors.js';
 import type { PostgresAddress, PostgresHost } from './address.js';
+import { Mutex } from '../../core/base/mutex.js';
 
 export type Driver = typeof pg;
 
@@ -35,7 +36,7 @@ export function reasonOf(error: unknown): string {
 
 export class Connection {
   private readonly ending = new AbortController();
-  private queue: Promise<unknown> = Promise.resolve();
+  private readonly queries = new Mutex();
   private warning?: string;
   /** Aborted once the connection is broken or closed. */
   readonly ended: AbortSignal = this.ending.signal;
@@ -78,9 +79,7 @@ export class Connection {
 
   /** The connection is given up if no answer comes in time. @throws StatementFailure */
   query<Row>(statement: Statement, values?: unknown[], timeout = this.timeout): Promise<Row[]> {
-    const result = this.queue.then(() => this.send<Row>(statement, values, timeout));
-    this.queue = result.catch(() => undefined);
-    return result;
+    return this.queries.run(() => this.send<Row>(statement, values, timeout));
   }
 
   onNotification(listener: (payload: string | undefined) => void): void {
