@@ -22,6 +22,7 @@ import { futureRealPath } from '../../files/file-names.js';
 import { stageFile } from '../../files/whole-files.js';
 import { Maintenance } from '../../core/maintenance/maintenance.js';
 import { maintenanceOf } from '../../instance/maintained-store.js';
+import { MODULE_OPTIONS, withApplication } from '../../instance/wiring/modules.js';
 
 export interface SplitOptions extends ModuleOptions {
   /** A name is also that of the release's folder. */
@@ -49,8 +50,9 @@ export async function splitInstance(
   checkOptions('splitInstance', options, {
     mounts: is.required(is.listOf(is.checkedLater, 'a list of { name, paths }', 1)),
     releases: is.text,
-    modules: is.checkedLater,
+    ...MODULE_OPTIONS,
   });
+  options = withApplication(options, instance);
   maintenanceOf(instance, 'splitInstance').checkUsable();
   const { store } = instance;
   const mounts = await checkedMounts(instance, options);
