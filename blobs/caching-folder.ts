@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import type { ByteRange } from '../core/contracts/property-state.js';
 import { verified } from './copying.js';
 import { discard, ifExists } from '../files/durable-files.js';
+import { processDiagnostics } from '../core/contracts/diagnostics.js';
 
 const ID = /^[0-9a-f]{64}$/;
 const REMEDY = 'That was the copy in the cache, which is now dropped. Read it again.';
@@ -38,10 +39,18 @@ export class CacheFolder {
     const length = this.lengths.get(id);
     if (length === undefined) return undefined;
     this.note(id, length);
-    const handle = await open(join(this.dir, id)).catch(() => undefined);
-    if (handle && (await handle.stat().catch(() => undefined))?.size === length) {
+    const handle = await open(join(this.dir, id)).catch(
+      processDiagnostics.ignore('open a cached copy'),
+    );
+    if (
+      handle &&
+      (await handle.stat().catch(processDiagnostics.ignore('measure a cached copy')))?.size ===
+        length
+    ) {
       // The order of eviction outlasts a restart.
-      await handle.utimes(new Date(), new Date()).catch(() => undefined);
+      await handle
+        .utimes(new Date(), new Date())
+        .catch(processDiagnostics.ignore('touch a cached copy'));
       const [start, end] = [Math.max(range.start ?? 0, 0), Math.min(range.end ?? length, length)];
       const bytes = slice(handle, start, end);
       return end - start === length ? verified(id, bytes, REMEDY) : bytes;
@@ -63,7 +72,7 @@ export class CacheFolder {
     let state: 'open' | 'whole' | 'dropped' = 'open';
     const drop = async (): Promise<void> => {
       state = 'dropped';
-      await handle?.close().catch(() => undefined);
+      await handle?.close().catch(processDiagnostics.ignore('close a draft'));
       await discard(file);
       drafting.delete(file);
       this.reserved -= length;
@@ -99,7 +108,8 @@ export class CacheFolder {
         if (state === 'open') state = 'whole';
       },
       async finish(id) {
-        if (id && handle && state === 'whole') await install(id, handle).catch(() => undefined);
+        if (id && handle && state === 'whole')
+          await install(id, handle).catch(processDiagnostics.ignore('keep a cached copy'));
         await drop();
       },
     };
@@ -125,7 +135,7 @@ export class CacheFolder {
   }
 
   private load(): Promise<void> {
-    return (this.loading ??= this.scan().catch(() => undefined));
+    return (this.loading ??= this.scan().catch(processDiagnostics.ignore('scan the cache')));
   }
 
   private async scan(): Promise<void> {

@@ -18,6 +18,7 @@ import {
 import { deleteIfOlder, onFile, removeLeftovers, unfinished } from './file-removal.js';
 import { FileWriters } from './file-writers.js';
 import { loadReferenceKey } from './reference-key.js';
+import { processDiagnostics } from '../core/contracts/diagnostics.js';
 
 const ID = /^[0-9a-f]{64}$/;
 const BUCKET = /^[0-9a-f]{2}$/;
@@ -60,7 +61,7 @@ export class FileDataStore implements DataStore {
       await this.writing(this.install(record, handle, temporary));
       return record;
     } finally {
-      await handle.close().catch(() => undefined);
+      await handle.close().catch(processDiagnostics.ignore('close a new binary'));
       await discard(temporary);
       unfinished.delete(basename(temporary));
     }

@@ -11,6 +11,7 @@ import { fromHex } from '../core/tree/codec/reader.js';
 import type { ByteRange } from '../core/contracts/property-state.js';
 import { directAccessThrough } from './direct-access.js';
 import { jointWriters } from './joint-writers.js';
+import { settled } from '../core/base/mutex.js';
 
 /**
  * `front` takes the writes and is asked first. A binary may move to `back` at any moment, in any
@@ -76,7 +77,7 @@ export class LayeredDataStore implements DataStore {
   /** A recent use of either copy keeps both. Being copied counts as a use. */
   async delete(id: string, before = Infinity): Promise<boolean> {
     if (before < Infinity && this.moves.has(id)) return false;
-    await this.moves.get(id)?.catch(() => undefined);
+    if (this.moves.has(id)) await settled(this.moves.get(id)!);
     const behind = await this.back.stat(id);
     if (behind && behind.modified >= before) return false;
     const deleted = await this.front.delete(id, before);

@@ -11,6 +11,7 @@ import {
   temporaryName,
   writeNewFile,
 } from '../files/durable-files.js';
+import { processDiagnostics } from '../core/contracts/diagnostics.js';
 
 const KEY_BYTES = 256;
 const OWNER_ONLY = 0o600;
@@ -28,7 +29,8 @@ export async function loadReferenceKey(
       key = await readFile(file);
     }
     return key?.length ? key : undefined;
-  } catch {
+  } catch (error) {
+    processDiagnostics.ignore('load the reference key')(error);
     return undefined;
   }
 }

@@ -5,6 +5,7 @@ import { MemoryNodeStore } from '../core/engine/memory-node-store.js';
 import { isExcerptFor, servesAs } from './excerpt.js';
 import { GoneNode } from './gone-release.js';
 import type { MountRecord, Release } from './layout.js';
+import { processDiagnostics } from '../core/contracts/diagnostics.js';
 
 const MAX_OPEN = 8;
 export const GONE = [
@@ -72,7 +73,7 @@ export class EarlierReleases {
   async take({ root, source }: Release): Promise<Release | undefined> {
     const key = keyOf(root.revision, source);
     const opening = this.open.get(key);
-    const release = await opening?.catch(() => undefined);
+    const release = await opening?.catch(processDiagnostics.ignore('open an earlier release'));
     if (this.open.get(key) !== opening || release?.root.revision !== root.revision)
       return undefined;
     this.open.delete(key);
@@ -120,7 +121,7 @@ export class EarlierReleases {
       if (idle.length <= size) return;
       const [[key, opening]] = idle;
       this.open.delete(key);
-      const release = await opening.catch(() => undefined);
+      const release = await opening.catch(processDiagnostics.ignore('open an earlier release'));
       await release?.store.engine.close(closedMeanwhile);
     }
   }

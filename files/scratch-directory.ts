@@ -6,6 +6,7 @@ import { hostname, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { discard, writeFailure } from './durable-files.js';
 import { hasCode } from '../core/base/errors.js';
+import { processDiagnostics } from '../core/contracts/diagnostics.js';
 
 const OWNER = /^([0-9a-f]{8})-(\d+)-[0-9A-Za-z]{6}$/;
 
@@ -65,11 +66,12 @@ export async function removeScratch(dir: string): Promise<void> {
 
 /** Removes this user's scratch directories whose process was killed. Never throws. */
 export async function sweepScratch(parent: string, prefix: string): Promise<void> {
-  for (const name of await readdir(parent).catch(() => [])) {
+  for (const name of (await readdir(parent).catch(processDiagnostics.ignore(`sweep ${parent}`))) ??
+    []) {
     const owner = name.startsWith(prefix) && OWNER.exec(name.slice(prefix.length));
     const dir = join(parent, name);
     if (!owner || inUse.has(dir)) continue;
-    const stats = await lstat(dir).catch(() => undefined);
+    const stats = await lstat(dir).catch(processDiagnostics.ignore('look at a scratch folder'));
     if (!stats?.isDirectory() || stats.uid !== (process.geteuid?.() ?? stats.uid)) continue;
     if (owner[1] === processSpace && !isRunning(Number(owner[2]))) await discard(dir);
   }
@@ -79,8 +81,9 @@ function removeAll(): void {
   for (const dir of inUse) {
     try {
       rmSync(dir, { recursive: true, force: true });
-    } catch {
+    } catch (error) {
       // A later process sweeps it.
+      processDiagnostics.ignore('remove a scratch folder')(error);
     }
   }
 }

@@ -11,6 +11,7 @@ import type { UnusedKeys } from '../mounts/osgi/translate.js';
 import { initInstance, makeFolder, type ModuleOptions } from './instance.js';
 import { checkConfiguredMounts } from './mounts/mount-edits.js';
 import { MODULE_OPTIONS, withApplication } from './wiring/modules.js';
+import { processDiagnostics } from '../core/contracts/diagnostics.js';
 
 export interface OsgiResult {
   readonly dir: string;
@@ -38,7 +39,8 @@ function folderFor(name: string, taken: Set<string>): string {
 async function checkVacant(dir: string): Promise<void> {
   let occupant = await findConfigFile(dir);
   for (const entry of ENTRIES) {
-    if (await lstat(join(dir, entry)).catch(() => undefined)) occupant ??= join(dir, entry);
+    if (await lstat(join(dir, entry)).catch(processDiagnostics.ignore('find a file in the way')))
+      occupant ??= join(dir, entry);
   }
   if (occupant === undefined) return;
   throw new StoreError('ALREADY_EXISTS', `${occupant} exists. Choose another directory.`);

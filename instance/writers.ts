@@ -29,7 +29,7 @@ export async function registerWriter(engine: Engine, place: WriterLocation): Pro
   try {
     await engine.blobs.writers?.register(await writerOf(engine.journal.meta.history, place));
   } catch (error) {
-    await engine.close().catch(() => undefined);
+    await engine.close().catch(engine.diagnostics.ignore('close the store'));
     throw error;
   }
 }

@@ -3,6 +3,7 @@ import type * as Sdk from '@aws-sdk/client-s3';
 import { createHash } from 'node:crypto';
 import { hasCode, messageOf, StoreError } from '../../core/base/errors.js';
 import type { S3Options } from './options.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 export interface Connection {
   readonly sdk: typeof Sdk;
@@ -124,7 +125,9 @@ export class Bucket {
   }
 
   async close(): Promise<void> {
-    (await this.#connection?.catch(() => undefined))?.client.destroy();
+    (
+      await this.#connection?.catch(processDiagnostics.ignore('connect to the bucket'))
+    )?.client.destroy();
   }
 
   /** It has no `cause`: the SDK's errors carry the access key and the signed request. */

@@ -9,6 +9,7 @@ import type { Bucket, ListedObject } from './bucket.js';
 import { checkParts, type Part } from './direct-parts.js';
 import type { UploadClaim } from './direct-token.js';
 import { download } from './download.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 const FOLDER = 'META/uploads/';
 const NAME = /^META\/uploads\/([0-9a-f]{32})-(\d{5}|done)$/;
@@ -37,7 +38,9 @@ export async function completeUpload(
     checkParts(parts, maxSize);
     record = await put(readParts(bucket, parts));
   } catch (error) {
-    const quicker = await readReceipt(bucket, uploadId).catch(() => undefined);
+    const quicker = await readReceipt(bucket, uploadId).catch(
+      processDiagnostics.ignore('read a receipt'),
+    );
     if (quicker) return quicker;
     throw error;
   }
@@ -45,7 +48,7 @@ export async function completeUpload(
   if (quicker) return quicker;
   await bucket.put(receiptName(uploadId), Buffer.from(JSON.stringify(record)));
   // The binary is safe. Collection removes what stays.
-  await deleteInOrder(bucket, parts).catch(() => undefined);
+  await deleteInOrder(bucket, parts).catch(processDiagnostics.ignore('delete staged parts'));
   return record;
 }
 

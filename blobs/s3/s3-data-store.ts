@@ -16,6 +16,7 @@ import { download } from './download.js';
 import { S3Writers } from './s3-writers.js';
 import { abortUploads, upload, withSpool } from './upload.js';
 import { deleteUnused, noteUse, timeOf, USED } from './usage.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 const ID = /^[0-9a-f]{64}$/;
 const NAME = /^[0-9a-f]{4}-[0-9a-f]{60}$/;
@@ -124,7 +125,9 @@ export class S3DataStore implements DataStore {
   }
 
   async referenceKey(): Promise<Uint8Array | undefined> {
-    const key = await (this.#key ??= this.loadKey().catch(() => undefined));
+    const key = await (this.#key ??= this.loadKey().catch(
+      processDiagnostics.ignore('load the reference key'),
+    ));
     if (!key) this.#key = undefined;
     return key;
   }

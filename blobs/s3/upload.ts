@@ -5,6 +5,7 @@ import { tmpdir } from 'node:os';
 import { temporaryName, writeFailure } from '../../files/durable-files.js';
 import { ifMissing, md5Of, type Bucket } from './bucket.js';
 import { stamp } from './usage.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 const PART_BYTES = 8 * 2 ** 20;
 const MAX_PARTS = 10_000;
@@ -50,7 +51,7 @@ export async function withSpool<T>(
     }
     return await use({ id: hash.digest('hex'), length, content: file ?? Buffer.concat(held) });
   } finally {
-    await file?.close().catch(() => undefined);
+    await file?.close().catch(processDiagnostics.ignore('close a spooled part'));
   }
 }
 
@@ -92,9 +93,15 @@ export function upload(bucket: Bucket, name: string, { content, length }: Spool)
         new sdk.CompleteMultipartUploadCommand({ ...target, MultipartUpload: { Parts } }),
       );
     } catch (error) {
-      await client.send(new sdk.AbortMultipartUploadCommand(target)).catch(() => undefined);
+      await client
+        .send(new sdk.AbortMultipartUploadCommand(target))
+        .catch(processDiagnostics.ignore('abort an upload'));
       // The answer to a completion may have been lost, and its repetition refused.
-      if ((await bucket.head(name).catch(() => undefined))?.ContentLength !== length) throw error;
+      if (
+        (await bucket.head(name).catch(processDiagnostics.ignore('look for an upload')))
+          ?.ContentLength !== length
+      )
+        throw error;
     } finally {
       unfinished.delete(UploadId!);
     }

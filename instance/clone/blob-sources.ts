@@ -5,6 +5,7 @@ import { readCloneRecord } from './clone-record.js';
 import { foldersOf, partsOf, s3Place, type BlobsConfig } from '../../mounts/config/blobs.js';
 import { loadBlobsConfig, type InstanceConfig } from '../../mounts/config/config.js';
 import { isFolder } from '../../mounts/config/values.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 /** Followed by a directory: whatever that instance's configuration says when it is opened. */
 const INSTANCE = 'instance:';
@@ -22,7 +23,9 @@ export async function inheritedBlobs(dir: string): Promise<BlobsConfig[]> {
   const sources = await Promise.all(record.blobSources.map((source) => resolve(dir, source)));
   if (record.blobSources[0].startsWith(INSTANCE)) return sources;
   // The source had a folder then, and may have moved its binaries since.
-  const now = await loadBlobsConfig(record.source).catch(() => undefined);
+  const now = await loadBlobsConfig(record.source).catch(
+    processDiagnostics.ignore('read where the source keeps binaries'),
+  );
   return typeof now === 'object' ? [...sources, now] : sources;
 }
 

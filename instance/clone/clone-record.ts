@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import { escapeGlob, hasWildcard, topOfGlob } from '../../core/paths/glob.js';
 import { isStrings, readVersionedFile, writeVersionedFile } from '../../files/versioned-file.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 const FILE = 'clone.json';
 
@@ -115,7 +116,9 @@ export async function filtersOver(dir: string): Promise<Filters[]> {
     if (inherited !== undefined || seen.has(source)) return [...found, ...(inherited ?? [])];
     seen.add(source);
     // A clone opens even if its source is away.
-    record = await readCloneRecord(source).catch(() => undefined);
+    record = await readCloneRecord(source).catch(
+      processDiagnostics.ignore('read the record of an earlier clone'),
+    );
   }
   return found;
 }

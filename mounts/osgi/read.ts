@@ -8,6 +8,7 @@ import { identify, type OsgiConfiguration } from './configuration.js';
 import { parseFelixConfig } from './felix-syntax.js';
 import { parseFeature, parseJsonConfig } from './json-syntax.js';
 import { parseProperties } from './properties-syntax.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 const FILE_NAME = /^(.*?)\.(config|cfg|cfg\.json|json|slingosgifeature)$/is;
 
@@ -51,7 +52,7 @@ export async function readOsgiFolder(source: string): Promise<OsgiFolder> {
   const subfolders: string[] = [];
   for (const file of files) {
     // A broken link is read all the same, so that a missing configuration is reported.
-    const stats = await stat(file).catch(() => undefined);
+    const stats = await stat(file).catch(processDiagnostics.ignore('look at a configuration file'));
     const configurations = stats?.isFile() === false ? undefined : await readOsgiFile(file);
     if (configurations) found.push(configurations);
     else skipped.push(file);

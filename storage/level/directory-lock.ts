@@ -13,6 +13,7 @@ import { closeSync, constants, existsSync, fstatSync, openSync } from 'node:fs';
 import { createServer } from 'node:net';
 import { hasCode } from '../../core/base/errors.js';
 import { locked } from './errors.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 const FLOCK_PROGRAMS = ['/usr/bin/flock', '/bin/flock', '/run/current-system/sw/bin/flock'];
 const LOCKS_AT_OPEN = ['darwin', 'freebsd', 'netbsd', 'openbsd'].includes(process.platform);
@@ -39,7 +40,7 @@ export async function lockDirectory(dir: string): Promise<() => void> {
       () => false,
       (error) => hasCode(error, 'EADDRINUSE'),
     );
-    socket.on('error', () => undefined);
+    socket.on('error', processDiagnostics.ignore('answer on the lock socket'));
     if (isBound || (await isFlockRefused(fd))) throw locked(dir, 'another process');
     return release;
   } catch (error) {
@@ -70,8 +71,9 @@ async function isFlockRefused(fd: number): Promise<boolean> {
     const [status] = await once(child, 'close');
     // BusyBox exits with 1 for any failure, but is silent only about a conflict.
     return status === 1 && !complained;
-  } catch {
+  } catch (error) {
     // This process may not start others.
+    processDiagnostics.ignore('run flock')(error);
     return false;
   }
 }

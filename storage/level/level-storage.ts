@@ -19,6 +19,7 @@ import { holdLiveFiles, type LiveFiles } from './live-files.js';
 import { holdLock, type Lock } from './lock.js';
 import { firstFault, isYoung, roomIn, sizeOf } from './verification.js';
 import { claimForWriting, type Claim } from './writable-directory.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 export interface LevelStorageOptions {
   /** Shows the store as of opening, whoever else has it open, and changes nothing there. */
@@ -69,7 +70,7 @@ export class LevelStorage implements Storage {
       await (storage.readOnly ? storage.openToRead() : storage.openToWrite(options));
       return storage;
     } catch (error) {
-      await storage.close().catch(() => undefined);
+      await storage.close().catch(processDiagnostics.ignore('close the storage'));
       throw fromLevel(storage.location, error, storage.readOnly ? 'read' : 'write');
     }
   }

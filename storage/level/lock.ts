@@ -10,6 +10,7 @@ import { hasCode } from '../../core/base/errors.js';
 import { makeTemporary, removeScratch } from '../../files/scratch-directory.js';
 import { lockDirectory } from './directory-lock.js';
 import { fromLevel, locked, reasonOf } from './errors.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 const SCRATCH_PREFIX = 'cns-lock-';
 
@@ -97,7 +98,8 @@ function isLockedByThisProcess(dir: string): boolean {
 function attempt<T>(action: () => T): T | undefined {
   try {
     return action();
-  } catch {
+  } catch (error) {
+    processDiagnostics.ignore('handle the lock file')(error);
     return undefined;
   }
 }

@@ -14,6 +14,7 @@ import type { Table } from './format/table.js';
 import { encodeBatch } from './format/write-batch.js';
 import { LevelView } from './level-view.js';
 import { holdLiveFiles, type LiveFiles } from './live-files.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 /**
  * Makes `target`, which must not exist, a durable and writable copy of the store in `source`,
@@ -64,7 +65,8 @@ export async function cloneStore<T>(
 function link({ file, fd }: Table, to: string): boolean {
   try {
     linkSync(file, to);
-  } catch {
+  } catch (error) {
+    processDiagnostics.ignore('link a table')(error);
     return false;
   }
   if (statSync(to, { bigint: true }).ino === fstatSync(fd, { bigint: true }).ino) return true;

@@ -11,6 +11,7 @@ import type { StoreError } from '../../core/base/errors.js';
 import type { TableInfo } from './format/manifest.js';
 import type { Table } from './format/table.js';
 import { holdLiveFiles, type LiveFiles } from './live-files.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 /** The last level, 6, has no limit. */
 const LEVEL_LIMITS = [1, 2, 3, 4, 5].map((level) => ({ level, limit: 10 ** level * 2 ** 20 }));
@@ -54,7 +55,7 @@ export async function firstFault(
 
 /** A fault for each damaged table. What keeps a store from opening at all is left to opening. */
 export async function tableFaults(dir: string): Promise<StoreError[]> {
-  const files = await holdLiveFiles(dir).catch(() => undefined);
+  const files = await holdLiveFiles(dir).catch(processDiagnostics.ignore('hold the live tables'));
   const faults = [];
   for (const table of files?.tables ?? []) faults.push(await firstFault([table]));
   files?.release();

@@ -4,6 +4,7 @@ import type pg from 'pg';
 import { messageOf } from '../../core/base/errors.js';
 import type { PostgresAddress, PostgresHost } from './address.js';
 import { Mutex } from '../../core/base/mutex.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 export type Driver = typeof pg;
 
@@ -91,7 +92,7 @@ export class Connection {
     if (this.ended.aborted) return;
     this.ending.abort('the connection was closed');
     const timer = setTimeout(() => this.client.connection.stream.destroy(), GOODBYE_MILLISECONDS);
-    await this.client.end().catch(() => undefined);
+    await this.client.end().catch(processDiagnostics.ignore('end a connection'));
     clearTimeout(timer);
   }
 

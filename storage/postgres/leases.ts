@@ -6,6 +6,7 @@ import type { SharedLease } from '../../core/contracts/shared-storage.js';
 import type { Connection } from './connection.js';
 import { lockKey } from './schema.js';
 import { Session } from './session.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 const BEAT_MILLISECONDS = 1000;
 const ANSWER_MILLISECONDS = 5000;
@@ -82,8 +83,9 @@ export class Leases {
     try {
       const connection = await this.session.get();
       await connection.query({ text: 'SELECT' }, undefined, ANSWER_MILLISECONDS);
-    } catch {
+    } catch (error) {
       // The leases are lost by now. The next beat connects again.
+      processDiagnostics.ignore('keep the leases')(error);
     }
     this.timer = undefined;
     this.scheduleBeat();

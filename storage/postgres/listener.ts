@@ -4,6 +4,7 @@
  */
 import type { Connection } from './connection.js';
 import type { Session } from './session.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 const RECONNECT_MILLISECONDS = 1000;
 
@@ -31,8 +32,9 @@ export class Listener {
     try {
       const connection = await this.session.get();
       if (connection !== this.listening) await this.listen(connection);
-    } catch {
+    } catch (error) {
       // Until the next attempt, the member polls.
+      processDiagnostics.ignore('listen for commits')(error);
     }
     if (this.stopped) return;
     this.timer = setTimeout(() => void this.keepListening(), RECONNECT_MILLISECONDS).unref();

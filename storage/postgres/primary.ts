@@ -2,6 +2,7 @@
 import { StoreError } from '../../core/base/errors.js';
 import type { PostgresAddress, PostgresHost } from './address.js';
 import { Connection, reasonOf, type Driver } from './connection.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 const OLDEST_VERSION = 14;
 /** How long the other hosts may take once one has answered as a primary. */
@@ -75,7 +76,9 @@ export async function connectToPrimary(
   const late = new Promise<undefined>(
     (done) => (timer = setTimeout(() => done(undefined), GRACE_MILLISECONDS)),
   );
-  const outcomes = attempts.map((attempt) => attempt.catch(() => undefined));
+  const outcomes = attempts.map((attempt) =>
+    attempt.catch(processDiagnostics.ignore('reach a host')),
+  );
   const answers = await Promise.all(outcomes.map((outcome) => Promise.race([outcome, late])));
   clearTimeout(timer);
   const best = answers

@@ -1,6 +1,7 @@
 /** A connection that is made when needed, and again after it breaks. */
 import { StoreError } from '../../core/base/errors.js';
 import type { Connection } from './connection.js';
+import { settled } from '../../core/base/mutex.js';
 
 export class Session {
   private connection?: Connection;
@@ -18,7 +19,7 @@ export class Session {
 
   async close(): Promise<void> {
     this.closed = true;
-    await this.connecting?.catch(() => undefined);
+    if (this.connecting) await settled(this.connecting);
     await this.connection?.close();
   }
 
