@@ -6,7 +6,8 @@ import { JOURNAL, rangeOf, sequenceOf, SNAPSHOT } from '../journal/keys.js';
 import { Collection, type CollectOptions, type CollectResult } from './collection.js';
 import { Marker } from './marker.js';
 
-export type { CollectOptions, CollectResult, Exclusively } from './collection.js';
+export type { CollectOptions, CollectResult } from './collection.js';
+export type { Exclusively } from './sweeper.js';
 
 const runs = new WeakMap<Engine, Mutex>();
 

@@ -8,13 +8,7 @@ import { pacer } from '../base/pacer.js';
 import type { Revision } from '../journal/revision.js';
 import { Marker } from './marker.js';
 import { covers, headAt, keeps, retentionOf, type Pinned, type Retention } from './retention.js';
-import { Sweeper } from './sweeper.js';
-
-/**
- * Runs `work` while no commit or import can, once `onBinary` has heard all that they have named.
- * A later commit that names a binary which `work` deleted is refused. Keep `work` short.
- */
-export type Exclusively = <T>(work: () => Promise<T>) => Promise<T>;
+import { Sweeper, type Exclusively } from './sweeper.js';
 
 export interface CollectOptions {
   /** Every revision that has been the head since then is kept. Milliseconds since the epoch. */

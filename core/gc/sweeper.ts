@@ -10,9 +10,14 @@ import {
   SNAPSHOT,
 } from '../journal/keys.js';
 import { pacer } from '../base/pacer.js';
-import type { Exclusively } from './collection.js';
 import type { KeySet } from '../base/key-set.js';
 import type { Retention } from './retention.js';
+
+/**
+ * Runs `work` while no commit or import can, once `onBinary` has heard all that they have named.
+ * A later commit that names a binary which `work` deleted is refused. Keep `work` short.
+ */
+export type Exclusively = <T>(work: () => Promise<T>) => Promise<T>;
 
 const BATCH_KEYS = 1000;
 /** Compacting rewrites every table, also those shared with a clone, so it must free this share. */
