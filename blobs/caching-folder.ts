@@ -165,7 +165,8 @@ async function* slice(handle: FileHandle, start: number, end: number): AsyncIter
 function isAnotherProcess(pid: number): boolean {
   try {
     return pid !== process.pid && process.kill(pid, 0);
-  } catch {
+  } catch (error) {
+    processDiagnostics.ignore('signal the owner of a draft')(error);
     return false;
   }
 }

@@ -231,7 +231,7 @@ export class CompositeNodeStore extends EngineNodeStore {
   /** @internal */
   override dataStores(): DataStore[] {
     const { releases } = this.layoutOf(this.engine.head);
-    return [this.engine.blobs, ...releases.map(({ store }) => store.engine.blobs)];
+    return [this.engine.blobs, ...releases.map(({ store }) => store.blobs)];
   }
 
   /** @internal Whether a binary of a release is kept from those who only name it. */

@@ -99,7 +99,8 @@ function isRunning(pid: number): boolean {
 function pidNamespace(): string {
   try {
     return readlinkSync('/proc/self/ns/pid');
-  } catch {
+  } catch (error) {
+    processDiagnostics.ignore('name the namespace of process ids')(error);
     return '';
   }
 }

@@ -3,6 +3,7 @@ import { readFile } from 'node:fs/promises';
 import { ifExists, readFailure } from './durable-files.js';
 import { StoreError } from '../core/base/errors.js';
 import { writeFileAtomically } from './whole-files.js';
+import { processDiagnostics } from '../core/contracts/diagnostics.js';
 
 type Fields = Readonly<Record<string, unknown>>;
 
@@ -47,7 +48,8 @@ export function isStrings(value: unknown): value is string[] {
 function parseFields(text: string): Fields {
   try {
     return Object(JSON.parse(text)) as Fields;
-  } catch {
+  } catch (error) {
+    processDiagnostics.ignore('parse a versioned file')(error);
     return {};
   }
 }

@@ -35,8 +35,6 @@ import { addObservers } from './wiring/observers.js';
 import type { Revision } from '../core/journal/revision.js';
 import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
 
-export type { Instance };
-
 /** Why an instance is opened, which decides what the opener brings into it. */
 export interface Purpose {
   /** Shows and keeps the mounts that the head recorded, whatever the file says now. */

@@ -6,7 +6,7 @@ import { Maintenance } from '../core/maintenance/maintenance.js';
 import type { InstanceConfig } from '../mounts/config/config.js';
 import { openOwnStore } from './own-store.js';
 import type { Parts } from './wiring/container.js';
-import type { Instance } from './assemble.js';
+import type { Instance } from './contract.js';
 
 /** A scan reads each record once, so a cache would only take memory. */
 export const SCANNING = { readOnly: true, freshReplica: true, cacheBytes: 8 * 1024 * 1024 };

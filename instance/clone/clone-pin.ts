@@ -6,6 +6,7 @@ import { readPins, writePin, type Pin, type PinAccess } from '../pins/pins.js';
 import { agreedRevisions } from './sync-point.js';
 import { isSealedInstance } from '../own-store.js';
 import type { EngineNodeStore } from '../../core/engine/engine-node-store.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 type OpenStore = Pick<PinAccess, 'modules'> & {
   readonly dir: string;
@@ -37,7 +38,7 @@ export async function refuseIfLapsed(dir: string, access: PinAccess): Promise<vo
   for (const holder of chain) {
     const record = await readCloneRecord(holder);
     if (!record?.blobSources.length || !expiredReason(holder, record)) return;
-    if (await lacksPin(holder, record, access).catch(() => false)) {
+    if (await lacksPin(holder, record, access).catch(processDiagnostics.ignore('ask for a pin'))) {
       throw new StoreError(
         'INVALID_STATE',
         `The clone in ${dir} has expired, and ${record.source} no longer keeps its binaries. ` +

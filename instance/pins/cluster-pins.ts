@@ -7,7 +7,10 @@ import { hasCode } from '../../core/base/errors.js';
 import type { Sequencer } from '../../core/engine/sequencer.js';
 import { isSharedStorage } from '../../core/contracts/shared-storage.js';
 import type { StorageKind } from '../wiring/bindings.js';
-import { loadConfig, schemeOf, type InstanceConfig } from '../../mounts/config/config.js';
+import { loadConfig, type InstanceConfig } from '../../mounts/config/config.js';
+import { builtInKindOf, findKind } from '../wiring/kinds.js';
+import { withStorageKinds } from '../wiring/modules.js';
+import { isFolder } from '../../mounts/config/values.js';
 
 const PINS = 'pin/';
 
@@ -36,7 +39,7 @@ export async function clusterPinsOf(
 ): Promise<ClusterPins | undefined> {
   const config = await configAtUrl(dir);
   if (!config) return undefined;
-  const isBuiltIn = ['postgres', 'postgresql'].includes(schemeOf(config.store));
+  const isBuiltIn = builtInKindOf(config.store) !== undefined;
   const connected = async <T>(
     writes: boolean,
     work: (meta: MetaStore) => Promise<T>,
@@ -100,7 +103,7 @@ async function configAtUrl(dir: string): Promise<InstanceConfig | undefined> {
     )
       throw error;
   });
-  return config && schemeOf(config.store) !== 'file' ? config : undefined;
+  return config && !isFolder(config.store) ? config : undefined;
 }
 
 /** Undefined if nothing is bound for the store's scheme. Of the modules, only kinds are resolved. */
@@ -110,10 +113,9 @@ async function withKind<T>(
   use: (kind: StorageKind) => Promise<T>,
 ): Promise<T | undefined> {
   const choose = async (kinds: readonly StorageKind[]): Promise<T | undefined> => {
-    const kind = kinds.findLast(({ scheme }) => scheme.toLowerCase() === schemeOf(config.store));
+    const kind = findKind(kinds, config.store);
     return kind && use(kind);
   };
   if (storageKinds) return choose(storageKinds);
-  const { withStorageKinds } = await import('../wiring/modules.js');
   return withStorageKinds(config, modules, choose);
 }
