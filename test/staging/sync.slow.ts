@@ -1,5 +1,6 @@
 import { expect } from 'chai';
 import * as fs from 'node:fs';
+import { LevelStorage } from '../../storage/level/level-storage.js';
 import { addMount, cloneInstance, cloneStatus, promoteChanges } from '../../index.js';
 import { refreshClone, removeMount, sealInstance } from '../../index.js';
 import { refusal } from '../storage/level/support.js';
