@@ -94,7 +94,7 @@ export async function assemble(
     await checkSources(config, opening);
     const global = await openOwnStore(config, parts, options);
     undo.push(() => global.close());
-    config = (cloned && (await settleConfig(config.dir, global.engine))) || config;
+    config = (cloned && (await settleConfig(config.dir, global.log, !global.readOnly))) || config;
     await purpose.whenLocked?.();
     if (cloned && !readOnly) {
       // A clone opens even if its source is away or takes no pin.

@@ -1,6 +1,6 @@
 /** The part of `clone.json` from which a clone's merge base is rebuilt. */
 import { StoreError } from '../../core/base/errors.js';
-import type { Engine } from '../../core/engine/engine.js';
+import type { RevisionLog } from '../../core/engine/revision-log.js';
 import { sequenceIn } from '../../core/journal/revision.js';
 import type { CloneRecord } from './clone-record.js';
 import { isStrings } from '../../files/versioned-file.js';
@@ -65,9 +65,8 @@ export function agreedRevisions({ source, promotions = [] }: SyncPoint): string[
 }
 
 /** The revision that carried out `intent`, if the commit was made. */
-export async function findCommit(engine: Engine, intent: Intent): Promise<string | undefined> {
-  await engine.whenStored();
-  for (const { revision, info } of engine.journal.entries(engine.head)) {
+export async function findCommit(log: RevisionLog, intent: Intent): Promise<string | undefined> {
+  for await (const { revision, info } of log.entries()) {
     if (sequenceIn(revision) <= sequenceIn(intent.after)) break;
     if (info.info[SYNC_ID] === intent.id) return revision;
   }

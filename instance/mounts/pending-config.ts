@@ -12,7 +12,7 @@ import {
   writeFailure,
   writeNewFile,
 } from '../../files/durable-files.js';
-import type { Engine } from '../../core/engine/engine.js';
+import type { RevisionLog } from '../../core/engine/revision-log.js';
 import { readCloneRecord } from '../clone/clone-record.js';
 import {
   loadConfig,
@@ -84,19 +84,19 @@ async function findPending(
 }
 
 /**
- * The configuration of a refresh that is committed in `engine` and not yet in the file, if any.
+ * The configuration of a refresh that is committed in `log` and not yet in the file, if any.
  * With `writes`, which needs a lock that keeps refreshes out, it is put there, and one that was
  * never committed is removed.
  */
 export async function settleConfig(
   dir: string,
-  engine: Engine,
-  writes = !engine.readOnly,
+  log: RevisionLog,
+  writes: boolean,
 ): Promise<InstanceConfig | undefined> {
   const found = await findPending(dir);
   if (!found) return undefined;
   const { intent, pending, text } = found;
-  const isCommitted = (await findCommit(engine, intent)) !== undefined;
+  const isCommitted = (await findCommit(log, intent)) !== undefined;
   if (writes) await (isCommitted ? pending.publish() : pending.discard());
   return isCommitted ? pending.parse(text) : undefined;
 }
@@ -113,9 +113,9 @@ export async function loadCommittedConfig(
   const parts = await resolveParts(first, modules);
   const undo: Undo = [parts.dispose];
   try {
-    const { engine } = await openOwnStore(first, parts, { readOnly: true });
+    const { engine, log } = await openOwnStore(first, parts, { readOnly: true });
     undo.push(() => engine.close());
-    const config = (await settleConfig(first.dir, engine)) ?? (await loadConfig(dir));
+    const config = (await settleConfig(first.dir, log, false)) ?? (await loadConfig(dir));
     if (!hasRecord(engine.head)) return config;
     const records = parseLayout(engine.head.mounts).mounts;
     const found = await openRecorded(config, records, parts, undefined, undo);

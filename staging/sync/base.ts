@@ -84,14 +84,14 @@ export function baseIfKept(sides: Sides, point: SyncPoint): Promise<Base | undef
 export async function recover(sides: Sides, { intent, ...point }: SyncPoint): Promise<SyncPoint> {
   if (intent === undefined) return point;
   const { store } = intent.kind === 'refresh' ? sides.clone : sides.source;
-  const revision = await findCommit(store.engine, intent);
+  const revision = await findCommit(store.log, intent);
   return revision === undefined ? point : advance(sides, point, intent, revision);
 }
 
 /**
- * `point` without the promotions that the source lacks, as after its recovery from a backup. If they
- * still counted as agreed, a refresh would take their absence for the source's own change, and undo
- * them in the clone, which has the only copy.
+ * `point` without the promotions that the source lacks, as after its recovery from a backup. If
+ * they still counted as agreed, a refresh would take their absence for the source's own change, and
+ * undo them in the clone, which has the only copy.
  */
 export async function withoutLost(sides: Sides, point: SyncPoint): Promise<SyncPoint> {
   const { promotions = [] } = point;

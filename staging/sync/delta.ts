@@ -83,7 +83,7 @@ export function conflictError(conflicts: readonly StagingConflict[], remedy: str
   );
 }
 
-/** A change to a store's own tree, as a change to `composed`, which is that tree with its mounts. */
+/** A change to a store's own tree, as a change to `composed`: that tree with its mounts. */
 export function throughMounts(
   composed: Node,
   { properties, children }: Delta,

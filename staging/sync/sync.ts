@@ -164,7 +164,7 @@ export class Sync implements Sides {
   private async settleInterrupted(): Promise<void> {
     const { writes } = this.options;
     // The intent is all that leads to a configuration that is waiting, so that goes first.
-    if (writes) await settleConfig(this.dir, this.clone.store.engine, true);
+    if (writes) await settleConfig(this.dir, this.clone.store.log, true);
     const point = await recover(this, this.point);
     if (writes) await this.save(point);
     else this.point = point;
