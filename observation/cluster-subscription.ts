@@ -27,12 +27,12 @@ export class ClusterSubscription implements Subscription {
   }
 
   get revision(): string {
-    const saved = this.store.engine.cursors.get(this.name);
+    const saved = this.store.cursors.get(this.name);
     return this.runner?.revision ?? saved?.revision ?? this.claim.revision;
   }
 
   get lag(): number {
-    return Math.max(0, this.store.engine.head.sequence - sequenceIn(this.revision));
+    return Math.max(0, this.store.log.head.sequence - sequenceIn(this.revision));
   }
 
   get error(): unknown {
@@ -41,11 +41,10 @@ export class ClusterSubscription implements Subscription {
 
   /** Whichever member does the work. */
   async caughtUp(revision?: string): Promise<void> {
-    const { engine } = this.store;
-    engine.checkOpen();
-    const { head, journal } = engine;
-    const id = revision ?? head.id;
-    const sequence = id === head.id ? head.sequence : journal.locate(id, head);
+    const { log, cursors } = this.store;
+    this.store.checkOpen();
+    const id = revision ?? log.head.id;
+    const sequence = log.locate(id);
     for (;;) {
       const { runner } = this;
       try {
@@ -53,8 +52,8 @@ export class ClusterSubscription implements Subscription {
       } catch (error) {
         if (!runner?.isStopping) throw error;
       }
-      await engine.cursors.refresh().catch(this.store.diagnostics.ignore('read the cursors'));
-      if (sequenceIn(engine.cursors.get(this.name)?.revision ?? '') >= sequence) return;
+      await cursors.refresh().catch(this.store.diagnostics.ignore('read the cursors'));
+      if (sequenceIn(cursors.get(this.name)?.revision ?? '') >= sequence) return;
       if (this.stopping.signal.aborted) {
         const message = `Subscription ${quote(this.name)} was closed before it caught up. Start it again.`;
         throw new StoreError('INVALID_STATE', message);

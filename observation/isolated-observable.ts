@@ -1,5 +1,6 @@
 import { Observable, Subscriber, type Observer, type OperatorFunction } from 'rxjs';
-import type { Subscription } from 'rxjs';
+import type { Subscription, TeardownLogic } from 'rxjs';
+import type { Diagnostics } from '../core/contracts/diagnostics.js';
 import { isolate, warn } from '../core/engine/observers.js';
 
 type Next<T> = (value: T) => void;
@@ -9,6 +10,13 @@ type Next<T> = (value: T) => void;
  * warning, as does an error that the subscriber has no handler for. `pipe` keeps that.
  */
 export class IsolatedObservable<T> extends Observable<T> {
+  constructor(
+    private readonly diagnostics: Diagnostics,
+    subscribe: (subscriber: Subscriber<T>) => TeardownLogic,
+  ) {
+    super(subscribe);
+  }
+
   override subscribe(
     first?: Partial<Observer<T>> | Next<T> | null,
     error?: ((error: unknown) => void) | null,
@@ -17,15 +25,17 @@ export class IsolatedObservable<T> extends Observable<T> {
     // An operator, which passes errors down its own chain.
     if (first instanceof Subscriber) return super.subscribe(first);
     const to = first && typeof first === 'object' ? first : { next: first, error, complete };
+    const { diagnostics } = this;
     return super.subscribe({
-      next: (value) => isolate(() => to.next?.(value)),
-      error: (reason) => isolate(() => (to.error ? to.error(reason) : warn(reason))),
-      complete: () => isolate(() => to.complete?.()),
+      next: (value) => isolate(diagnostics, () => to.next?.(value)),
+      error: (reason) =>
+        isolate(diagnostics, () => (to.error ? to.error(reason) : warn(diagnostics, reason))),
+      complete: () => isolate(diagnostics, () => to.complete?.()),
     });
   }
 
   override pipe(...operators: OperatorFunction<never, unknown>[]): Observable<never> {
     const piped = super.pipe(...(operators as [])) as Observable<never>;
-    return new IsolatedObservable((subscriber) => piped.subscribe(subscriber));
+    return new IsolatedObservable(this.diagnostics, (subscriber) => piped.subscribe(subscriber));
   }
 }

@@ -53,7 +53,7 @@ export function observe(
     filter((changeSet) => changeSet !== undefined),
   );
 
-  const stream = new IsolatedObservable<ChangeSet>((subscriber) => {
+  const stream = new IsolatedObservable<ChangeSet>(diagnosticsOf(store), (subscriber) => {
     if (since === undefined) return live.subscribe(subscriber);
     let isLive = false;
     const replay = new Replay(store, since, select, () => {

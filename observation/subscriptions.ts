@@ -43,21 +43,21 @@ export async function subscribe(
 ): Promise<Subscription> {
   checkStore('subscribe', store);
   const settings = settingsOf(name, handler, options);
-  const { engine } = store;
-  engine.checkNotClosing();
+  const { log, cursors } = store;
+  store.checkNotClosing();
   // A bad filter must not leave a cursor behind.
   new ChangeFilter(settings.filters);
   const start = (): string => {
-    const { since = engine.head.id } = settings;
-    if (since !== engine.head.id) engine.journal.locate(since, engine.head);
+    const { since = log.head.id } = settings;
+    log.locate(since);
     return since;
   };
   const stop = async (): Promise<void> => (await started).close();
-  const started: Promise<Subscription> = store.log.isShared
-    ? engine.cursors
+  const started: Promise<Subscription> = log.isShared
+    ? cursors
         .claim(name, { start, stop })
         .then((claim) => new ClusterSubscription(store, settings, claim))
-    : engine.cursors
+    : cursors
         .take(name, { start, stop })
         .then((lease) => new SubscriptionRunner(store, settings, lease));
   return started;
@@ -66,11 +66,11 @@ export async function subscribe(
 /** Every saved cursor, running or not, sorted by name. It works on a read-only store too. */
 export function listSubscriptions(store: NodeStore): SubscriptionInfo[] {
   checkStore('listSubscriptions', store);
-  store.engine.checkOpen();
-  const { cursors, head } = store.engine;
+  store.checkOpen();
+  const { cursors, log } = store;
   return cursors.list().map((name) => {
     const { revision, updated } = cursors.get(name)!;
-    return { name, revision, lag: head.sequence - sequenceIn(revision), updated };
+    return { name, revision, lag: log.head.sequence - sequenceIn(revision), updated };
   });
 }
 
@@ -81,10 +81,10 @@ export function listSubscriptions(store: NodeStore): SubscriptionInfo[] {
 export async function removeSubscription(store: NodeStore, name: string): Promise<void> {
   checkStore('removeSubscription', store);
   checkName(name);
-  const { engine } = store;
-  engine.checkWritable();
-  await engine.cursors.refresh();
-  if (engine.cursors.get(name)) return engine.cursors.remove([name]);
+  const { cursors } = store;
+  store.checkWritable();
+  await cursors.refresh();
+  if (cursors.get(name)) return cursors.remove([name]);
   const message = `There is no subscription ${quote(name)}. See "cns subscription list".`;
   throw new StoreError('NOT_FOUND', message);
 }

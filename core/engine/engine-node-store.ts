@@ -18,6 +18,7 @@ import type { Scope, Workspace } from '../tree/workspace.js';
 import type { CommitProposal } from './appender.js';
 import type { DataStore } from '../contracts/data-store.js';
 import type { Diagnostics } from '../contracts/diagnostics.js';
+import type { Cursors } from './cursors.js';
 import type { Engine } from './engine.js';
 import { checkGuard, replayOnto } from '../commit/guarded-delta.js';
 import type { HistoryEntry, NodeStore, Observer, RootState } from '../contracts/node-store.js';
@@ -33,7 +34,7 @@ export class EngineNodeStore implements NodeStore {
   /** @internal */
   readonly log: RevisionLog;
   private readonly scope: Scope = createScope(this);
-  private readonly observers = new Observers();
+  private readonly observers: Observers;
 
   /** @internal */
   constructor(
@@ -43,6 +44,7 @@ export class EngineNodeStore implements NodeStore {
   ) {
     this.engine = engine;
     this.log = new RevisionLog(engine);
+    this.observers = new Observers(engine.diagnostics);
     engine.listeners.add({
       committed: (revision) => {
         if (!this.observers.isEmpty) this.observers.notify(this.rootOf(revision), revision.info);
@@ -61,6 +63,11 @@ export class EngineNodeStore implements NodeStore {
     return this.engine.readOnly;
   }
 
+  /** @internal The saved places of durable subscriptions. */
+  get cursors(): Cursors {
+    return this.engine.cursors;
+  }
+
   /** @internal Where new binaries go. */
   get blobs(): DataStore {
     return this.engine.blobs;
@@ -74,6 +81,11 @@ export class EngineNodeStore implements NodeStore {
   /** @internal */
   checkOpen(): void {
     this.engine.checkOpen();
+  }
+
+  /** @internal For work that a close under way would not wait for. */
+  checkNotClosing(): void {
+    this.engine.checkNotClosing();
   }
 
   /** @internal */

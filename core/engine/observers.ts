@@ -1,10 +1,13 @@
 import type { CommitInfo } from '../contracts/commit-info.js';
 import { messageOf, StoreError } from '../base/errors.js';
+import type { Diagnostics } from '../contracts/diagnostics.js';
 import type { Observer, RootState } from '../contracts/node-store.js';
 
-/** A store's observers. What one throws becomes a process warning, and stops nothing. */
+/** A store's observers. What one throws becomes a warning, and stops nothing. */
 export class Observers {
   private readonly entries = new Set<{ readonly observer: Observer; seen: RootState }>();
+
+  constructor(private readonly diagnostics: Diagnostics) {}
 
   get isEmpty(): boolean {
     return this.entries.size === 0;
@@ -22,7 +25,7 @@ export class Observers {
     }
     const entry = { observer, seen: root };
     this.entries.add(entry);
-    isolate(() => observer.contentChanged(root, info));
+    isolate(this.diagnostics, () => observer.contentChanged(root, info));
     return { close: () => void this.entries.delete(entry) };
   }
 
@@ -31,30 +34,26 @@ export class Observers {
       // One added by another's callback has had this root already.
       if (entry.seen.revision === root.revision) continue;
       entry.seen = root;
-      isolate(() => entry.observer.contentChanged(root, info));
+      isolate(this.diagnostics, () => entry.observer.contentChanged(root, info));
     }
   }
 
   close(): void {
-    for (const { observer } of this.entries) isolate(() => observer.closed?.());
+    for (const { observer } of this.entries) isolate(this.diagnostics, () => observer.closed?.());
     this.entries.clear();
   }
 }
 
 /** Turns what `call` throws, or rejects with, into a warning. */
-export function isolate(call: () => unknown): void {
+export function isolate(diagnostics: Diagnostics, call: () => unknown): void {
   try {
     const result = call();
-    if (result instanceof Promise) result.catch(warn);
+    if (result instanceof Promise) result.catch((error) => warn(diagnostics, error));
   } catch (error) {
-    warn(error);
+    warn(diagnostics, error);
   }
 }
 
-export function warn(error: unknown): void {
-  const detail = error instanceof Error ? error.stack : undefined;
-  process.emitWarning(`An observer failed: ${messageOf(error)}`, {
-    code: 'OBSERVER_FAILED',
-    detail,
-  });
+export function warn(diagnostics: Diagnostics, error: unknown): void {
+  diagnostics.warn(`An observer failed: ${messageOf(error)}`, { code: 'OBSERVER_FAILED', error });
 }
