@@ -1,4 +1,5 @@
 /** Feeds one durable subscription's handler from its cursor on, until it is closed. */
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { clock, sleep, type Timer } from '../core/base/clock.js';
 import { hasCode, messageOf, quote, StoreError } from '../core/base/errors.js';
 import type { CursorLease } from '../core/engine/cursors.js';
@@ -6,9 +7,7 @@ import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
 import { sequenceIn } from '../core/journal/revision.js';
 import type { ChangeSet } from './change-set.js';
 import { observe } from './observe.js';
-import { HandlerCalls } from './subscription-calls.js';
 import type { Settings } from './subscription-options.js';
-import { Progress } from './subscription-progress.js';
 
 export interface Subscription {
   readonly name: string;
@@ -185,5 +184,117 @@ export class SubscriptionRunner implements Subscription {
     (async () => (onError ? onError(error, { name, attempt, retryIn }) : warn(error)))()
       .catch(warn)
       .catch(() => warn('what it threw has no text'));
+  }
+}
+
+/** Commits that are passed over share one write in this time, so a quiet filter costs little. */
+const SAVE_DELAY = 1000;
+
+interface Waiter {
+  readonly sequence: number;
+  resolve(): void;
+  reject(error: unknown): void;
+}
+
+interface Saved {
+  /** Undefined after a failure that the store recovers from. */
+  revision: string | undefined;
+  readonly done: Promise<void>;
+}
+
+/** How far a running subscription has got: it moves the cursor, and wakes those who wait for it. */
+class Progress {
+  /** The last revision dealt with, which may not be saved yet. */
+  revision: string;
+  private saved: Saved;
+  private timer: Timer | undefined = undefined;
+  private readonly waiters = new Set<Waiter>();
+  private ending: { readonly error: unknown } | undefined = undefined;
+
+  constructor(
+    private readonly lease: CursorLease,
+    /** Hears of a failed save that nobody awaits. */
+    private readonly onFailure: (error: unknown) => void,
+  ) {
+    this.revision = lease.revision;
+    this.saved = { revision: lease.revision, done: Promise.resolve() };
+  }
+
+  /** The cursor follows soon, or at the next `save`. */
+  advance(revision: string): void {
+    this.revision = revision;
+    this.saveSoon();
+    for (const waiter of this.waiters) {
+      if (waiter.sequence > sequenceIn(revision)) continue;
+      this.waiters.delete(waiter);
+      this.save().then(waiter.resolve, waiter.reject);
+    }
+  }
+
+  save(): Promise<void> {
+    this.timer?.cancel();
+    this.timer = undefined;
+    const { revision } = this;
+    if (revision !== this.saved.revision) {
+      const saved: Saved = (this.saved = { revision, done: this.lease.save(revision) });
+      saved.done.catch((error: unknown) => {
+        if (!hasCode(error, 'WRITE_FAILED')) return;
+        saved.revision = undefined;
+        this.saveSoon();
+      });
+    }
+    return this.saved.done;
+  }
+
+  /** Resolves once the saved cursor is at `sequence` or later. */
+  async reach(sequence: number): Promise<void> {
+    if (sequence <= sequenceIn(this.revision)) return this.save();
+    if (this.ending) throw this.ending.error;
+    return new Promise((resolve, reject) => this.waiters.add({ sequence, resolve, reject }));
+  }
+
+  /** Those who wait, now or later, get `error`. */
+  abandonWaiters(error: unknown): void {
+    this.ending ??= { error };
+    for (const waiter of this.waiters) waiter.reject(this.ending.error);
+    this.waiters.clear();
+  }
+
+  /** Once it has ended, the cursor may be another's. */
+  private saveSoon(): void {
+    const save = (): void => void (this.ending || this.save().catch(this.onFailure));
+    this.timer ??= clock.after(SAVE_DELAY, save, { background: true });
+  }
+}
+
+const origin = new AsyncLocalStorage<object>();
+let users = 0;
+
+/**
+ * Calls a handler, and knows whether other code is part of that call, which it must not wait for.
+ * One call at a time. Tracking slows every promise of the process a little, so close it.
+ */
+class HandlerCalls {
+  private current: object | undefined = undefined;
+
+  constructor() {
+    users++;
+  }
+
+  /** True in the running handler, and in whatever it has started. */
+  get isInside(): boolean {
+    return this.current !== undefined && origin.getStore() === this.current;
+  }
+
+  async run(handler: () => unknown): Promise<void> {
+    try {
+      await origin.run((this.current = {}), handler);
+    } finally {
+      this.current = undefined;
+    }
+  }
+
+  close(): void {
+    if (--users === 0) origin.disable();
   }
 }
