@@ -82,17 +82,21 @@ export { login } from './api/session/login.js';
 export type { LoginOptions } from './api/session/login.js';
 
 // Observation
-export type { Change, ChangeType } from './observation/change-set.js';
+export type { Change, ChangeType } from './observation/changes/change-set.js';
 export { observe } from './observation/observe.js';
 export type { ChangeSet, ObserveOptions } from './observation/observe.js';
-export { listSubscriptions, removeSubscription, subscribe } from './observation/subscriptions.js';
+export {
+  listSubscriptions,
+  removeSubscription,
+  subscribe,
+} from './observation/subscriptions/subscriptions.js';
 export type {
   Subscription,
   SubscriptionBinding,
   SubscriptionHandler,
   SubscriptionInfo,
   SubscriptionOptions,
-} from './observation/subscriptions.js';
+} from './observation/subscriptions/subscriptions.js';
 
 // Queries
 export { query } from './query/query-engine.js';

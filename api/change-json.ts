@@ -1,6 +1,6 @@
 /** A change as JSON, the same over HTTP and under `--json`. */
 import type { TreeChange } from '../core/commit/changes.js';
-import type { Change } from '../observation/change-set.js';
+import type { Change } from '../observation/changes/change-set.js';
 import { toJsonProperty } from '../transfer/formats/jsonl/line.js';
 
 export function changeJson(change: Change | TreeChange): object {

@@ -7,7 +7,7 @@ import type { NodeStore } from '../core/contracts/node-store.js';
 import { sequenceIn } from '../core/journal/revision.js';
 import { joinPath } from '../core/paths/path.js';
 import { loadConfig } from '../mounts/config/config.js';
-import type { ChangeSet } from '../observation/change-set.js';
+import type { ChangeSet } from '../observation/changes/change-set.js';
 import { observe } from '../observation/observe.js';
 import { resolveRoot } from './revisions.js';
 import { builtInKindOf } from '../instance/wiring/kinds.js';

@@ -1,6 +1,6 @@
 /** How changes are shown. */
 import type { TreeChange } from '../core/commit/changes.js';
-import type { Change } from '../observation/change-set.js';
+import type { Change } from '../observation/changes/change-set.js';
 import { valueText } from './property-text.js';
 
 const SIGNS = {

@@ -4,7 +4,7 @@ import type { Engine } from '../core/engine/engine.js';
 import type { MountBinding } from './wiring/bindings.js';
 import { expiredReason, readCloneRecord } from './clone/clone-record.js';
 import type { InstanceConfig } from '../mounts/config/config.js';
-import { startSubscriptions } from '../observation/subscriptions.js';
+import { startSubscriptions } from '../observation/subscriptions/subscriptions.js';
 import { restoreClonePin } from './clone/clone-pin.js';
 import { CompositeNodeStore, type MountOptions } from '../composite/composite-node-store.js';
 import { Confinement } from './clone/confinement.js';

@@ -2,7 +2,7 @@
 import type { CompositeNodeStore, ContentChange } from '../composite/composite-node-store.js';
 import type { StoreOptions } from '../core/contracts/node-store.js';
 import type { InstanceConfig } from '../mounts/config/config.js';
-import type { Subscription } from '../observation/subscriptions.js';
+import type { Subscription } from '../observation/subscriptions/subscriptions.js';
 import type { Edit } from './mounts/config-edit.js';
 import type { MountChange, SwapOptions } from './mounts/live-mounts.js';
 import type { ModuleOptions } from './wiring/modules.js';

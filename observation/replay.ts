@@ -5,7 +5,7 @@ import { EngineNodeStore } from '../core/engine/engine-node-store.js';
 import type { JournalCursor } from '../core/engine/journal-cursor.js';
 import type { NodeStore } from '../core/contracts/node-store.js';
 import type { Revision } from '../core/journal/revision.js';
-import type { ChangeSet } from './change-set.js';
+import type { ChangeSet } from './changes/change-set.js';
 import type { Commit } from './commit-feed.js';
 
 /** Gives `undefined` for a commit that is passed over. */

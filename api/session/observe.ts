@@ -11,12 +11,12 @@ import {
   ChangeFilter,
   PATH_PREDICATE,
   type FilterOptions,
-} from '../../observation/change-filter.js';
-import type { Change, ChangeSet } from '../../observation/change-set.js';
+} from '../../observation/changes/filter.js';
+import type { Change, ChangeSet } from '../../observation/changes/change-set.js';
 import type { Commit } from '../../observation/commit-feed.js';
 import { COMMIT_VIEW, observe } from '../../observation/observe.js';
 import type { CommitView, ObserveOptions } from '../../observation/observe.js';
-import type { PathPredicate } from '../../observation/filter-state.js';
+import type { PathPredicate } from '../../observation/changes/filter-state.js';
 import { Replay } from '../../observation/replay.js';
 import type { AccessRules } from './access.js';
 import { isHidden, readableDifference, readableRoot } from './visibility.js';

@@ -17,7 +17,8 @@ export function subscription(program: Command, context: Context): void {
     .command('list')
     .description('list each cursor, and how many commits it is behind')
     .action(async () => {
-      const { listSubscriptions } = await import('../../observation/subscriptions.js');
+      const { listSubscriptions } =
+        await import('../../observation/subscriptions/subscriptions.js');
       await context.read((store) =>
         output.results(
           listSubscriptions(store).map((found) => ({
@@ -34,7 +35,8 @@ export function subscription(program: Command, context: Context): void {
     .description('forget a cursor, and what it has yet to handle')
     .argument('<name>', 'the name of the subscription')
     .action(async (name: string) => {
-      const { removeSubscription } = await import('../../observation/subscriptions.js');
+      const { removeSubscription } =
+        await import('../../observation/subscriptions/subscriptions.js');
       await context.write((store) => removeSubscription(store, name));
       await output.result({ name, removed: true }, `Removed ${name}`);
     });

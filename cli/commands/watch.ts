@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { messageOf } from '../../core/base/errors.js';
-import type { Change, ChangeSet } from '../../observation/change-set.js';
+import type { Change, ChangeSet } from '../../observation/changes/change-set.js';
 import type { Context } from '../context.js';
 import { contentPath, examples } from '../options.js';
 

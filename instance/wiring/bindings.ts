@@ -5,7 +5,7 @@ import type { DataStore } from '../../core/contracts/data-store.js';
 import type { NodeStore, Observer } from '../../core/contracts/node-store.js';
 import type { SharedStorage } from '../../core/contracts/shared-storage.js';
 import type { Storage } from '../../core/contracts/storage.js';
-import type { SubscriptionBinding } from '../../observation/subscriptions.js';
+import type { SubscriptionBinding } from '../../observation/subscriptions/subscriptions.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
 import type { MountCheck } from '../../mounts/mount-check.js';
 import type { StoreError } from '../../core/base/errors.js';

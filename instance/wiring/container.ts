@@ -7,7 +7,7 @@ import type { DataStoreKind, MountBinding, ObserverBinding, StorageKind } from '
 import type { InstanceConfig } from '../../mounts/config/config.js';
 import type { MountCheck } from '../../mounts/mount-check.js';
 import { applicationIn, Bindings } from './modules.js';
-import type { SubscriptionBinding } from '../../observation/subscriptions.js';
+import type { SubscriptionBinding } from '../../observation/subscriptions/subscriptions.js';
 import { toCheckList } from '../../composite/checks/settings.js';
 import { Diagnostics } from '../../core/contracts/diagnostics.js';
 import type { Logger } from '../../core/contracts/logger.js';

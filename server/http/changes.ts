@@ -2,7 +2,7 @@
 import * as z from 'zod/mini';
 import type { TreeChange } from '../../core/commit/changes.js';
 import { atOnce, type Steps } from '../../core/base/steps.js';
-import type { Change } from '../../observation/change-set.js';
+import type { Change } from '../../observation/changes/change-set.js';
 import { changeJson } from '../../api/change-json.js';
 
 export const changeSchema = z.looseObject({

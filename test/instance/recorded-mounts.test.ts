@@ -5,7 +5,7 @@ import { initInstance } from '../../instance/instance.js';
 import { MemoryNodeStore } from '../../core/engine/memory-node-store.js';
 import { TYPES } from '../../instance/wiring/bindings.js';
 import { observe } from '../../observation/observe.js';
-import { listSubscriptions } from '../../observation/subscriptions.js';
+import { listSubscriptions } from '../../observation/subscriptions/subscriptions.js';
 import { cloneInstance } from '../../staging/clone/clone.js';
 import { promoteChanges } from '../../staging/sync/promote.js';
 import { cloneStatus } from '../../staging/sync/status.js';

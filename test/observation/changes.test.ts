@@ -3,7 +3,7 @@ import { moveNode, removeNodes, ensureNode } from '../../api/edits.js';
 import { orderedChildNames } from '../../core/tree/child-order.js';
 import { nodeAt } from '../../core/paths/path.js';
 import { MemoryNodeStore, observe } from '../../index.js';
-import { CHANGE_TYPES } from '../../observation/change-set.js';
+import { CHANGE_TYPES } from '../../observation/changes/change-set.js';
 import { storeOf } from '../composite/support.js';
 import { editAtRandom, Model, pathsIn, randomFilter, seeded } from './model.js';
 import { heardOf } from './heard.js';

@@ -5,7 +5,7 @@ import { Engine } from '../../core/engine/engine.js';
 import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
 import { MemoryStorage } from '../../core/journal/memory-storage.js';
 import { MemoryNodeStore, observe } from '../../index.js';
-import { ChangeFilter, PATH_PREDICATE } from '../../observation/change-filter.js';
+import { ChangeFilter, PATH_PREDICATE } from '../../observation/changes/filter.js';
 import { fill, storeOf } from '../composite/support.js';
 import { heardOf } from './heard.js';
 

@@ -5,7 +5,7 @@
 import { appendFileSync } from 'node:fs';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { LevelNodeStore } from '../../instance/level-node-store.js';
-import { subscribe } from '../../observation/subscriptions.js';
+import { subscribe } from '../../observation/subscriptions/subscriptions.js';
 
 const [dir, log, killAt, total] = process.argv.slice(2);
 const countIn = (root) => Number(root.getChildNode('count').getProperty('n')?.value ?? 0);

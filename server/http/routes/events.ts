@@ -1,6 +1,6 @@
 /** The live feed of commits. */
 import * as z from 'zod/mini';
-import type { ChangeType } from '../../../observation/change-set.js';
+import type { ChangeType } from '../../../observation/changes/change-set.js';
 import { commitsAs } from '../../../api/session/observe.js';
 import { sendEvents } from '../event-stream.js';
 import { wholeNumber } from '../input.js';

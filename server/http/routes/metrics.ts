@@ -1,5 +1,5 @@
 /** Figures in Prometheus's text format. */
-import { listSubscriptions } from '../../../observation/subscriptions.js';
+import { listSubscriptions } from '../../../observation/subscriptions/subscriptions.js';
 import { route } from '../route.js';
 import { openStreams } from './events.js';
 

@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { collectRecords } from '../../../core/gc/collect.js';
-import { subscribe } from '../../../observation/subscriptions.js';
+import { subscribe } from '../../../observation/subscriptions/subscriptions.js';
 import { level, useStore } from '../../support/stores.js';
 import { largeChildren, names, read, write } from '../../support/trees.js';
 

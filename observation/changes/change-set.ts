@@ -1,8 +1,8 @@
 /** What observers are told of a commit. */
-import type { NodeChange, PropertyChange } from '../core/commit/changes.js';
-import type { CommitInfo } from '../core/contracts/commit-info.js';
-import type { RootState } from '../core/contracts/node-store.js';
-import type { NodeState } from '../core/contracts/node-state.js';
+import type { NodeChange, PropertyChange } from '../../core/commit/changes.js';
+import type { CommitInfo } from '../../core/contracts/commit-info.js';
+import type { RootState } from '../../core/contracts/node-store.js';
+import type { NodeState } from '../../core/contracts/node-state.js';
 
 /** The subtree that was at `from` before the commit is now at `path`. Its edits follow. */
 export interface NodeMove {

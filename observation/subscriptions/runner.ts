@@ -1,13 +1,13 @@
 /** Feeds one durable subscription's handler from its cursor on, until it is closed. */
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { clock, sleep, type Timer } from '../core/base/clock.js';
-import { hasCode, messageOf, quote, StoreError } from '../core/base/errors.js';
-import type { CursorLease } from '../core/engine/cursors.js';
-import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
-import { sequenceIn } from '../core/journal/revision.js';
-import type { ChangeSet } from './change-set.js';
-import { observe } from './observe.js';
-import type { Settings } from './subscription-options.js';
+import { clock, sleep, type Timer } from '../../core/base/clock.js';
+import { hasCode, messageOf, quote, StoreError } from '../../core/base/errors.js';
+import type { CursorLease } from '../../core/engine/cursors.js';
+import type { EngineNodeStore } from '../../core/engine/engine-node-store.js';
+import { sequenceIn } from '../../core/journal/revision.js';
+import type { ChangeSet } from '../changes/change-set.js';
+import { observe } from '../observe.js';
+import type { Settings } from './options.js';
 
 export interface Subscription {
   readonly name: string;

@@ -1,7 +1,7 @@
 /** What a filter makes of one path. It follows from the names alone, so it reads no node. */
-import type { PathSelection } from '../core/paths/path-selection.js';
-import { joinPath, splitPath } from '../core/paths/path.js';
-import type { Ownership } from '../core/tree/workspace.js';
+import type { PathSelection } from '../../core/paths/path-selection.js';
+import { joinPath, splitPath } from '../../core/paths/path.js';
+import type { Ownership } from '../../core/tree/workspace.js';
 
 /** Hides paths by a rule that options cannot state. */
 export interface PathPredicate {

@@ -1,10 +1,10 @@
 /** One pass over the part of a commit that a filter selects. It holds only the path that it is on. */
-import { propertyChanges } from '../core/commit/changes.js';
-import type { Move } from '../core/contracts/commit-info.js';
-import { CHILD_ORDER } from '../core/tree/child-order.js';
-import { ChildDiff, knownEqual } from '../core/tree/compare.js';
-import { MISSING_NODE, type Node } from '../core/tree/node.js';
-import { nodeAt } from '../core/paths/path.js';
+import { propertyChanges } from '../../core/commit/changes.js';
+import type { Move } from '../../core/contracts/commit-info.js';
+import { CHILD_ORDER } from '../../core/tree/child-order.js';
+import { ChildDiff, knownEqual } from '../../core/tree/compare.js';
+import { MISSING_NODE, type Node } from '../../core/tree/node.js';
+import { nodeAt } from '../../core/paths/path.js';
 import type { Change, ChangeType } from './change-set.js';
 import { Moves } from './moves.js';
 import type { FilterState } from './filter-state.js';

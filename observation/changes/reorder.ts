@@ -1,8 +1,8 @@
 /** Tells a change of order from children merely coming and going. It reads no child's record. */
-import { CHILD_ORDER, orderedChildNames } from '../core/tree/child-order.js';
-import type { Node } from '../core/tree/node.js';
-import type { Page } from '../core/tree/page.js';
-import { lowerBound } from '../core/tree/sorted.js';
+import { CHILD_ORDER, orderedChildNames } from '../../core/tree/child-order.js';
+import type { Node } from '../../core/tree/node.js';
+import type { Page } from '../../core/tree/page.js';
+import { lowerBound } from '../../core/tree/sorted.js';
 
 /** Whether the children that both nodes have are listed in a different order. */
 export function isReordered(before: Node, after: Node): boolean {

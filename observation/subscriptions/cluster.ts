@@ -1,11 +1,11 @@
 /** A durable subscription on one member of a cluster. It stands by until it is that member's turn. */
-import { sleep } from '../core/base/clock.js';
-import { quote, StoreError } from '../core/base/errors.js';
-import type { EngineNodeStore } from '../core/engine/engine-node-store.js';
-import { sequenceIn } from '../core/journal/revision.js';
-import type { CursorClaim } from '../core/engine/cursors.js';
-import type { Settings } from './subscription-options.js';
-import { SubscriptionRunner, type Subscription } from './subscription-runner.js';
+import { sleep } from '../../core/base/clock.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import type { EngineNodeStore } from '../../core/engine/engine-node-store.js';
+import { sequenceIn } from '../../core/journal/revision.js';
+import type { CursorClaim } from '../../core/engine/cursors.js';
+import type { Settings } from './options.js';
+import { SubscriptionRunner, type Subscription } from './runner.js';
 
 const CLAIM_MILLISECONDS = 500;
 const WAIT_MILLISECONDS = 50;

@@ -1,7 +1,7 @@
 /** Picks the moves of a commit that can be reported as such. The rest show in the plain diff. */
-import type { Move } from '../core/contracts/commit-info.js';
-import type { Node } from '../core/tree/node.js';
-import { nodeAt, parentPath } from '../core/paths/path.js';
+import type { Move } from '../../core/contracts/commit-info.js';
+import type { Node } from '../../core/tree/node.js';
+import { nodeAt, parentPath } from '../../core/paths/path.js';
 
 /**
  * No source lies in another, or shares a subtree with a destination. So in whatever order the

@@ -1,13 +1,13 @@
 /** Durable subscriptions: named observers whose place in the journal is kept in the store. */
-import { quote, StoreError } from '../core/base/errors.js';
-import { EngineNodeStore } from '../core/engine/engine-node-store.js';
-import type { NodeStore } from '../core/contracts/node-store.js';
-import { sequenceIn } from '../core/journal/revision.js';
-import { ChangeFilter } from './change-filter.js';
-import { ClusterSubscription } from './cluster-subscription.js';
-import { checkName, settingsOf } from './subscription-options.js';
-import type { SubscriptionHandler, SubscriptionOptions } from './subscription-options.js';
-import { SubscriptionRunner, type Subscription } from './subscription-runner.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import { EngineNodeStore } from '../../core/engine/engine-node-store.js';
+import type { NodeStore } from '../../core/contracts/node-store.js';
+import { sequenceIn } from '../../core/journal/revision.js';
+import { ChangeFilter } from '../changes/filter.js';
+import { ClusterSubscription } from './cluster.js';
+import { checkName, settingsOf } from './options.js';
+import type { SubscriptionHandler, SubscriptionOptions } from './options.js';
+import { SubscriptionRunner, type Subscription } from './runner.js';
 
 export type { Subscription, SubscriptionHandler, SubscriptionOptions };
 

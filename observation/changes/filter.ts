@@ -1,17 +1,17 @@
 /** Turns a commit into the change set that one observer asked for. */
-import { quote, StoreError } from '../core/base/errors.js';
-import { checkValues, is } from '../core/base/options.js';
-import { topOfGlob } from '../core/paths/glob.js';
-import { PathPattern } from '../core/paths/path-pattern.js';
-import { PathSelection } from '../core/paths/path-selection.js';
-import type { RootState } from '../core/contracts/node-store.js';
-import { ScopedNode } from '../core/journal/root.js';
-import { toNode } from '../core/tree/node.js';
-import { normalizePath } from '../core/paths/path.js';
-import type { Ownership, Scope } from '../core/tree/workspace.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import { checkValues, is } from '../../core/base/options.js';
+import { topOfGlob } from '../../core/paths/glob.js';
+import { PathPattern } from '../../core/paths/path-pattern.js';
+import { PathSelection } from '../../core/paths/path-selection.js';
+import type { RootState } from '../../core/contracts/node-store.js';
+import { ScopedNode } from '../../core/journal/root.js';
+import { toNode } from '../../core/tree/node.js';
+import { normalizePath } from '../../core/paths/path.js';
+import type { Ownership, Scope } from '../../core/tree/workspace.js';
 import { CHANGE_TYPES, type Change, type ChangeSet, type ChangeType } from './change-set.js';
-import { ChangeWalk, type Criteria } from './change-walk.js';
-import type { Commit } from './commit-feed.js';
+import { ChangeWalk, type Criteria } from './walk.js';
+import type { Commit } from '../commit-feed.js';
 import { FilterState, type PathPredicate } from './filter-state.js';
 
 /** A change has to pass every option given. `paths` and `globs` add up, as one option. */

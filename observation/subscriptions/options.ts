@@ -1,9 +1,9 @@
 /** What a durable subscription is declared with, and the checks on it. */
-import { quote, StoreError } from '../core/base/errors.js';
-import { checkOptions, is } from '../core/base/options.js';
-import type { NodeStore } from '../core/contracts/node-store.js';
-import { FILTER_OPTIONS, type FilterOptions } from './change-filter.js';
-import type { ChangeSet } from './change-set.js';
+import { quote, StoreError } from '../../core/base/errors.js';
+import { checkOptions, is } from '../../core/base/options.js';
+import type { NodeStore } from '../../core/contracts/node-store.js';
+import { FILTER_OPTIONS, type FilterOptions } from '../changes/filter.js';
+import type { ChangeSet } from '../changes/change-set.js';
 
 const MAX_NAME_LENGTH = 200;
 /** Node fires a longer timer at once. */
