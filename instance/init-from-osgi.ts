@@ -2,7 +2,7 @@
 import { lstat, rm } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import { hasCode, StoreError } from '../core/base/errors.js';
-import { checkOptions, is } from '../core/base/options.js';
+import { checkOptions } from '../core/base/options.js';
 import { findConfigFile, loadConfig, type MountConfig } from '../mounts/config/config.js';
 import { writeConfig } from '../mounts/config/write-config.js';
 import { expandHome } from '../files/file-names.js';

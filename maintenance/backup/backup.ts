@@ -15,7 +15,7 @@ import { parseLayout, type MountRecord } from '../../composite/layout.js';
 import { checkSource } from '../../instance/mounts/mount-sources.js';
 import { isSealedInstance } from '../../instance/own-store.js';
 import { loadCommittedConfig } from '../../instance/mounts/pending-config.js';
-import { checkOptions, is } from '../../core/base/options.js';
+import { checkOptions } from '../../core/base/options.js';
 import type { Revision } from '../../core/journal/revision.js';
 import { filtersOver } from '../../instance/clone/clone-record.js';
 import { findConfigFile } from '../../mounts/config/config.js';
