@@ -24,7 +24,7 @@ const REFERENCE_KEY = 'META/reference.key';
 /** A listing's times are to the second, so one as recent as this is looked up exactly. */
 const RECENT = 5000;
 
-export function nameOf(id: string): string {
+function nameOf(id: string): string {
   return `${id.slice(0, 4)}-${id.slice(4)}`;
 }
 

@@ -9,7 +9,7 @@ import type { Property } from '../tree/property.js';
 import { Ref } from '../tree/ref.js';
 import { sortNamed } from '../tree/sorted.js';
 
-export const CONFLICT = ':conflict';
+const CONFLICT = ':conflict';
 
 export type ConflictType =
   | 'addExistingProperty'

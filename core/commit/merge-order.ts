@@ -55,7 +55,7 @@ export function placeAsIn(
 }
 
 /** A longest run of `order`, gaps allowed, that is in the same order as in `base`. */
-export function unmovedNames(base: readonly string[], order: readonly string[]): Set<string> {
+function unmovedNames(base: readonly string[], order: readonly string[]): Set<string> {
   interface Link {
     readonly position: number;
     readonly previous: Link | undefined;

@@ -2,7 +2,7 @@ import { StoreError } from '../base/errors.js';
 import { corrupt, firstOf, FORMAT_KEY, META_KEY } from './keys.js';
 import type { Storage, StorageWrite } from '../contracts/storage.js';
 
-export const FORMAT_VERSION = 1;
+const FORMAT_VERSION = 1;
 
 /** Plain text, so that every release can read it. */
 export const FORMAT_MARK: StorageWrite = {

@@ -24,7 +24,7 @@ export interface CheckProblem {
 export type BinaryCheck = (binary: Binary) => Promise<void>;
 
 /** Whether `error` is a finding about the data, and not a reason to stop. */
-export function isDamage(error: unknown): error is StoreError {
+function isDamage(error: unknown): error is StoreError {
   return hasCode(error, 'CORRUPT', 'BLOB_NOT_FOUND', 'IO_ERROR');
 }
 

@@ -23,8 +23,8 @@ import { findNamed, sortNamed } from './sorted.js';
 
 /** Estimates of the heap that decoded items take, for the cache's budget. */
 const PROPERTY_BYTES = 100;
-export const CHILD_BYTES = 160;
-export const PAGE_BYTES = 200;
+const CHILD_BYTES = 160;
+const PAGE_BYTES = 200;
 
 /**
  * The one implementation of `NodeState`. It is either built in memory, or a span of a record that

@@ -14,7 +14,7 @@ export interface Model {
   readonly release: string;
 }
 
-export const bytesOf = (text: string) => Buffer.from(`the bytes of ${text}`);
+const bytesOf = (text: string) => Buffer.from(`the bytes of ${text}`);
 
 export function fill(node, text: string) {
   node.setProperty('text', text).setProperty('data', bytesOf(text));

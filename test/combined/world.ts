@@ -9,7 +9,7 @@ import { allBytes, fill, merge, modelOf, pagesOf, reading, Site, withPage } from
 import type { Model, Pages } from './site.js';
 
 export const RELEASES = ['v1', 'v2', 'v3'];
-export const LIFETIME = 3_600_000;
+const LIFETIME = 3_600_000;
 const MAX_SITES = 5;
 
 const RULES = [

@@ -12,7 +12,7 @@ const hex = (keys: readonly Buffer[]) => keys.map((key) => key.toString('hex')).
 const sequences = (entries: { sequence: number }[]) => entries.map(({ sequence }) => sequence);
 export const BASE = { first: 0, kept: [], snapshots: 'start' };
 
-export function record(text: string) {
+function record(text: string) {
   const bytes = Buffer.from(text);
   return { key: createHash('sha256').update(bytes).digest(), bytes };
 }

@@ -28,7 +28,7 @@ export function applied(content: Content, ...commits: Edits[]): Content {
   return result;
 }
 
-export function below(content: Content, folder: string): Content {
+function below(content: Content, folder: string): Content {
   return new Map([...content].filter(([path]) => path.startsWith(`${folder}/`)));
 }
 

@@ -14,7 +14,10 @@ export const PASSWORD = 'pg-s3cret-Zq7';
 const USER = 'cns';
 const DEBIAN = '/usr/lib/postgresql';
 
-/** The folder of the server's programs, if they are installed. */
+/**
+ * The folder of the server's programs, if they are installed.
+ * @public for the benchmark, which imports this file by its name.
+ */
 export function postgresPrograms(): string | undefined {
   const versions = existsSync(DEBIAN) ? readdirSync(DEBIAN).sort((a, b) => +b - +a) : [];
   return [

@@ -23,7 +23,7 @@ export interface StoreKind {
   openCrashable?(dir: string, options?): Promise<{ store: any; crash(): Promise<void> }>;
 }
 
-export const memory: StoreKind = { name: 'memory', open: async () => new MemoryNodeStore() };
+const memory: StoreKind = { name: 'memory', open: async () => new MemoryNodeStore() };
 
 export const level: StoreKind = {
   name: 'LevelDB',

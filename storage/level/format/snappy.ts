@@ -6,7 +6,7 @@
 import { Cursor, viewOf } from './cursor.js';
 
 /** Copying goes four bytes at a time, so it reads and writes this far past the end. */
-export const SLACK_BYTES = 4;
+const SLACK_BYTES = 4;
 
 export class Expansion {
   /** Filled from the start. It may be longer than `length`. */

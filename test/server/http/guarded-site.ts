@@ -16,7 +16,7 @@ import {
 export const MARK = 'classified';
 
 const RULES = `read: { deny: [/secret, /libs, /open/pin, /open/inner] }, write: { deny: [/fixed] }`;
-export const TOKENS = `server:
+const TOKENS = `server:
   hosts: [cms.example]
   tokens:
 ${['read', 'write', 'admin']

@@ -3,7 +3,7 @@ import { PROPERTY_TYPES } from '../../../core/contracts/property-state.js';
 import type { PropertyState, PropertyType } from '../../../core/contracts/property-state.js';
 import { toStrings } from '../../../core/tree/property.js';
 
-export const BLOB_CODE = ':blobId:';
+const BLOB_CODE = ':blobId:';
 const EMPTY = '[0]:';
 
 function codeOf(type: PropertyType): string {
