@@ -66,6 +66,11 @@ export default defineConfig(
     rules: { 'no-restricted-properties': 'off' },
   },
   {
+    // A browser has no diagnostics to tell.
+    files: ['server/console/page/**/*.ts'],
+    rules: { 'no-restricted-syntax': 'off' },
+  },
+  {
     files: ['core/**/*.ts'],
     rules: { 'no-restricted-globals': ['error', 'console', 'fetch'] },
   },

@@ -158,10 +158,11 @@ export class FileDataStore implements DataStore {
   /** False if the file has to be written: it is missing, cut short, or another user's. */
   private async reuse({ id, length, modified }: DataRecord): Promise<boolean> {
     if ((await this.stat(id))?.length !== length) return false;
-    return utimes(this.fileOf(id), new Date(modified), new Date(modified)).then(
+    const touched = await utimes(this.fileOf(id), new Date(modified), new Date(modified)).then(
       () => true,
-      () => false,
+      processDiagnostics.ignore('reuse a stored binary'),
     );
+    return touched ?? false;
   }
 
   private async *listBelow(buckets: readonly string[]): AsyncIterable<DataRecord> {

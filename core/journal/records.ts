@@ -1,5 +1,6 @@
 /** One store's records: read through the cache with their hashes checked, and written in slices. */
 import { StoreError } from '../base/errors.js';
+import { settled } from '../base/mutex.js';
 import { decodeRecord } from '../tree/codec/decoder.js';
 import { encode, keyOf, type Encoder, type RecordSink } from '../tree/codec/encoder.js';
 import { toHex } from '../tree/codec/reader.js';
@@ -104,10 +105,7 @@ export class Records implements RecordSource, RecordSink {
     if (keys.length === 0) return written;
     this.unflushed = [];
     this.unflushedBytes = 0;
-    written.then(
-      () => keys.forEach((key) => this.pending.delete(key)),
-      () => undefined,
-    );
+    void settled(written.then(() => keys.forEach((key) => this.pending.delete(key))));
     return written;
   }
 

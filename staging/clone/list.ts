@@ -1,6 +1,7 @@
 /** The clones of an instance, as its pins name them. */
 import type { ModuleOptions } from '../../instance/instance.js';
 import { checkOptions } from '../../core/base/options.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { sharesPins } from '../../instance/pins/cluster-pins.js';
 import { loadConfig } from '../../mounts/config/config.js';
@@ -33,7 +34,10 @@ export async function listClones(
 }
 
 async function describe(source: string, { holder, expires }: Pin): Promise<CloneInfo> {
-  const record = await readCloneRecord(holder).catch(() => null);
+  const record = await readCloneRecord(holder).catch((error: unknown) => {
+processDiagnostics.ignore('read the record of a clone')(error);
+return null;
+});
   if (!record || !(await sharesPins(source, record.source))) {
     const state = record === null ? 'unreadable' : 'missing';
     return { dir: holder, state, expires, partial: false, masked: false };

@@ -34,8 +34,8 @@ export class ClonePins {
     this.pinsSource = true;
     const { dir } = this.source;
     // An unreadable pin of another clone is no reason to refuse this one.
-    const pins = await readPins(dir, this.access).catch(() => []);
-    const earlier = pins.find(({ holder, kind }) => holder === this.holder && kind === 'clone');
+    const pins = await readPins(dir, this.access).catch(processDiagnostics.ignore('read the pins of the source'));
+    const earlier = pins?.find(({ holder, kind }) => holder === this.holder && kind === 'clone');
     if (earlier && earlier.revisions !== 'all') {
       warnings.push(
         `An earlier clone in ${this.holder} was never dropped, and has now lost its pin. If it ` +
@@ -62,7 +62,7 @@ export class ClonePins {
   async narrowMounts(): Promise<void> {
     for (const dir of this.mounted) {
       const pins = await readPins(dir, this.access);
-      const pin = pins.find(({ holder, kind }) => holder === this.source.dir && kind === 'mount');
+      const pin = pins?.find(({ holder, kind }) => holder === this.source.dir && kind === 'mount');
       if (pin) await writePin(dir, { ...pin, holder: this.holder }, this.access);
     }
   }

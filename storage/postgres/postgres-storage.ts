@@ -1,5 +1,6 @@
 /** A cluster's shared storage on PostgreSQL. A member has up to three connections. */
 import { StoreError } from '../../core/base/errors.js';
+import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 import type {
   Append,
   SharedBase,
@@ -87,7 +88,7 @@ export class PostgresStorage implements SharedStorage {
     // The turn serves fairness only, so the work goes ahead without it.
     await connection.query(this.sql.takeTurn, [TURN_SILENCE]).then(
       () => (this.turn = connection),
-      () => undefined,
+      processDiagnostics.ignore('take the turn to commit'),
     );
     try {
       return await work();
