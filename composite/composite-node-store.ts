@@ -101,7 +101,7 @@ export class CompositeNodeStore extends EngineNodeStore {
     private readonly confinement: MountRestriction | undefined,
     copies?: () => Promise<string[]>,
   ) {
-    super(global.engine, toHookList(hooks));
+    super(global, toHookList(hooks));
     this.checker = new Checker(customChecks);
     this.earlier = new EarlierReleases(
       openSource && (async (source) => plainStore(await openSource(source), source)),
@@ -144,11 +144,10 @@ export class CompositeNodeStore extends EngineNodeStore {
     const table = new MountTable(mounts);
     const releases = releasesOf(mounts, global);
     const composite = new CompositeNodeStore(global, options, confinement, copies);
-    const { engine } = global;
-    engine.checkOpen();
-    if (engine.readOnly) composite.layout = composite.arrange(table, releases, engine.head, checks);
+    global.checkOpen();
+    if (global.readOnly) {composite.layout = composite.arrange(table, releases, global.log.head, checks);}
     else {
-      await engine.commit(async (lastAppended) => {
+      await composite.commitProposal(async (lastAppended) => {
         composite.layout = composite.arrange(table, releases, lastAppended, checks);
         const { layout } = composite;
         if (composite.hasMembers && !force && isOutdated(layout.record, lastAppended))
@@ -161,7 +160,7 @@ export class CompositeNodeStore extends EngineNodeStore {
     }
     if (composite.hasMembers) {
       composite.warnIfApart();
-      engine.listeners.add({ committed: () => composite.warnIfApart(), closed() {} });
+      composite.afterEachCommit(() => composite.warnIfApart());
     }
     for (const { store } of distinct(releases)) countUser(store, 1);
     return composite;
@@ -169,12 +168,12 @@ export class CompositeNodeStore extends EngineNodeStore {
 
   /** The owner of a path, whether or not a node is there. The writable one is `<default>`. */
   getMount(path: string): Mount {
-    return this.layoutOf(this.engine.head).table.getMount(path);
+    return this.layoutOf(this.log.head).table.getMount(path);
   }
 
   /** The read-only mounts. */
   getMounts(): readonly Mount[] {
-    return this.layoutOf(this.engine.head).table.mounts;
+    return this.layoutOf(this.log.head).table.mounts;
   }
 
   /**
@@ -182,14 +181,14 @@ export class CompositeNodeStore extends EngineNodeStore {
    * @throws MOUNT_CHECK_FAILED, with every offending path, or in a cluster MOUNTS_DIFFER.
    */
   async checkMounts(): Promise<void> {
-    this.engine.checkOpen();
-    const { head } = this.engine;
+    this.checkOpen();
+    const { head } = this.log;
     this.checkAgreement(head);
     await this.checker.demand(this.layoutOf(head), head, { all: true });
   }
 
   override async getRootAt(revision: string): Promise<RootState> {
-    return this.composeAt(await this.engine.revision(revision), false);
+    return this.composeAt(await this.revisionWithId(revision), false);
   }
 
   /** @internal */
@@ -224,19 +223,19 @@ export class CompositeNodeStore extends EngineNodeStore {
   override async defineIndexes(
     ...args: Parameters<EngineNodeStore['defineIndexes']>
   ): Promise<Root> {
-    this.checkAgreement(this.engine.head);
+    this.checkAgreement(this.log.head);
     return super.defineIndexes(...args);
   }
 
   /** @internal */
   override dataStores(): DataStore[] {
-    const { releases } = this.layoutOf(this.engine.head);
-    return [this.engine.blobs, ...releases.map(({ store }) => store.blobs)];
+    const { releases } = this.layoutOf(this.log.head);
+    return [this.blobs, ...releases.map(({ store }) => store.blobs)];
   }
 
   /** @internal Whether a binary of a release is kept from those who only name it. */
   hidesBinary(id: string): boolean {
-    return this.confinement?.showsBinary(this.layoutOf(this.engine.head), id) === false;
+    return this.confinement?.showsBinary(this.layoutOf(this.log.head), id) === false;
   }
 
   /** @internal */
@@ -258,7 +257,7 @@ export class CompositeNodeStore extends EngineNodeStore {
   /** Even the head may have recorded other mounts, for a reader or a member of a cluster. */
   private async composeAt(revision: Revision, partly: boolean): Promise<RootState> {
     const { layout } = this;
-    if (revision === this.engine.head && agrees(layout, revision)) return this.getRoot();
+    if (revision === this.log.head && agrees(layout, revision)) return this.getRoot();
     if (revision.mounts === layout.text) return layout.compose(revision);
     const record = parseLayout(revision.mounts);
     const local = record.mounts.map((each) => ({
@@ -267,11 +266,6 @@ export class CompositeNodeStore extends EngineNodeStore {
     }));
     const releases = await this.earlier.find(local, layout.releases, partly);
     return new Layout(this, new MountTable(record.mounts), record, releases).compose(revision);
-  }
-
-  /** Whether others write to the store with mounts of their own, which must agree with these. */
-  private get hasMembers(): boolean {
-    return this.engine.sequencer.supports.replicas;
   }
 
   private checkAgreement(revision: Revision): void {
@@ -286,7 +280,7 @@ export class CompositeNodeStore extends EngineNodeStore {
 
   /** Once, each time that the member comes to differ from its cluster. */
   private warnIfApart(): void {
-    const { head } = this.engine;
+    const { head } = this.log;
     const layout = this.layoutOf(head);
     const isApart = !agrees(layout, head);
     if (isApart && !this.hasWarned) {
@@ -324,8 +318,8 @@ export class CompositeNodeStore extends EngineNodeStore {
     mounts: readonly MountOptions[],
     { dryRun, checks, content, whenChecked, force }: RemountOptions,
   ): Promise<{ before: Root; after: Root }> {
-    const { engine, layout: old } = this;
-    engine.checkOpen();
+    const old = this.layout;
+    this.checkOpen();
     const table = new MountTable(mounts);
     const offered = releasesOf(mounts);
     // A release that is open already stays, so that held roots and its cache last.
@@ -339,13 +333,13 @@ export class CompositeNodeStore extends EngineNodeStore {
     let next = old;
     let checked: Promise<void> | undefined;
     let before = this.getRoot() as Root;
-    let shown = engine.head;
+    let shown = this.log.head;
     try {
       if (dryRun) {
         next = this.arrange(table, releases, shown, checks);
         await this.checker.demand(next, shown, { all: true });
       } else {
-        shown = await engine.commit(async (lastAppended) => {
+        shown = await this.commitProposal(async (lastAppended) => {
           const arranged = this.arrange(table, releases, lastAppended, checks);
           const edited = await this.prepare(arranged, lastAppended, content);
           // In a cluster, a commit that loses its place is proposed again.

@@ -122,7 +122,7 @@ export class EarlierReleases {
       const [[key, opening]] = idle;
       this.open.delete(key);
       const release = await opening.catch(processDiagnostics.ignore('open an earlier release'));
-      await release?.store.engine.close(closedMeanwhile);
+      await release?.store.closeWith(closedMeanwhile);
     }
   }
 }

@@ -38,11 +38,12 @@ export class EngineNodeStore implements NodeStore {
 
   /** @internal */
   constructor(
-    engine: Engine,
+    /** Or another store, whose engine this one then shares. */
+    base: Engine | EngineNodeStore,
     /** They run after a merge's own. */
     private readonly hooks: readonly CommitHook[] = [],
   ) {
-    this.engine = engine;
+    const engine = (this.engine = base instanceof EngineNodeStore ? base.engine : base);
     this.log = new RevisionLog(engine);
     this.observers = new Observers(engine.diagnostics);
     engine.listeners.add({
@@ -91,6 +92,31 @@ export class EngineNodeStore implements NodeStore {
   /** @internal */
   checkWritable(): void {
     this.engine.checkWritable();
+  }
+
+  /** @internal Roots that are still held then fail with the error that `reason` makes. */
+  closeWith(reason: Parameters<Engine['close']>[0]): Promise<void> {
+    return this.engine.close(reason);
+  }
+
+  /** @internal Whether it is a member of a cluster. */
+  protected get hasMembers(): boolean {
+    return this.engine.sequencer.supports.replicas;
+  }
+
+  /** @internal Unlike the log, it takes no checkpoint for an id. */
+  protected revisionWithId(id: string): Promise<Revision> {
+    return this.engine.revision(id);
+  }
+
+  /** @internal Commits a change as it is proposed, without hooks. */
+  protected commitProposal(propose: Parameters<Engine['commit']>[0]): Promise<Revision> {
+    return this.engine.commit(propose);
+  }
+
+  /** @internal */
+  protected afterEachCommit(committed: () => void): void {
+    this.engine.listeners.add({ committed, closed() {} });
   }
 
   getRoot(): RootState {
