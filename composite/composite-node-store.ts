@@ -145,8 +145,9 @@ export class CompositeNodeStore extends EngineNodeStore {
     const releases = releasesOf(mounts, global);
     const composite = new CompositeNodeStore(global, options, confinement, copies);
     global.checkOpen();
-    if (global.readOnly) {composite.layout = composite.arrange(table, releases, global.log.head, checks);}
-    else {
+    if (global.readOnly) {
+      composite.layout = composite.arrange(table, releases, global.log.head, checks);
+    } else {
       await composite.commitProposal(async (lastAppended) => {
         composite.layout = composite.arrange(table, releases, lastAppended, checks);
         const { layout } = composite;

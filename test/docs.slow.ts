@@ -7,7 +7,7 @@ import { promisify } from 'node:util';
 import { expect } from 'chai';
 import { openInstance, serve } from '../index.js';
 import { loadConfig } from '../mounts/config/config.js';
-import { buildSite, cns, head, inTemporaryFolder, ok, ROOT } from './cli/fixtures.js';
+import { buildSite, cns, head, inTemporaryFolder, ok, ROOT } from './support/cli.js';
 
 const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
 

@@ -6,8 +6,8 @@ import { cpSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import * as cns from '../index.js';
-import { ROOT } from './cli/fixtures.js';
-import { collect, useFolder } from './storage/level/support.js';
+import { ROOT } from './support/cli.js';
+import { collect, useFolder } from './support/files.js';
 import { PostgresServer } from './support/postgres-server.js';
 
 const FIXTURE = join(ROOT, 'test/fixtures/format-1-postgres');

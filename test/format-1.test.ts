@@ -7,7 +7,7 @@ import { join, resolve } from 'node:path';
 import { expect } from 'chai';
 import { Level } from 'level';
 import * as cns from '../index.js';
-import { inTemporaryFolder, ROOT } from './cli/fixtures.js';
+import { inTemporaryFolder, ROOT } from './support/cli.js';
 
 const HASH = '2d0629b8207b0f90103e765e1e2629cd95e988883c61f26306f14302ca88678f';
 const CHECKPOINT = 'a48c2562-be97-4890-bb24-00becdddce79';

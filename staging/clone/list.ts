@@ -35,9 +35,9 @@ export async function listClones(
 
 async function describe(source: string, { holder, expires }: Pin): Promise<CloneInfo> {
   const record = await readCloneRecord(holder).catch((error: unknown) => {
-processDiagnostics.ignore('read the record of a clone')(error);
-return null;
-});
+    processDiagnostics.ignore('read the record of a clone')(error);
+    return null;
+  });
   if (!record || !(await sharesPins(source, record.source))) {
     const state = record === null ? 'unreadable' : 'missing';
     return { dir: holder, state, expires, partial: false, masked: false };

@@ -34,7 +34,9 @@ export class ClonePins {
     this.pinsSource = true;
     const { dir } = this.source;
     // An unreadable pin of another clone is no reason to refuse this one.
-    const pins = await readPins(dir, this.access).catch(processDiagnostics.ignore('read the pins of the source'));
+    const pins = await readPins(dir, this.access).catch(
+      processDiagnostics.ignore('read the pins of the source'),
+    );
     const earlier = pins?.find(({ holder, kind }) => holder === this.holder && kind === 'clone');
     if (earlier && earlier.revisions !== 'all') {
       warnings.push(

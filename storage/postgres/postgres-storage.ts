@@ -86,10 +86,9 @@ export class PostgresStorage implements SharedStorage {
   async inTurn<T>(work: () => Promise<T>): Promise<T> {
     const connection = await this.commits.get().catch(this.fail);
     // The turn serves fairness only, so the work goes ahead without it.
-    await connection.query(this.sql.takeTurn, [TURN_SILENCE]).then(
-      () => (this.turn = connection),
-      processDiagnostics.ignore('take the turn to commit'),
-    );
+    await connection
+      .query(this.sql.takeTurn, [TURN_SILENCE])
+      .then(() => (this.turn = connection), processDiagnostics.ignore('take the turn to commit'));
     try {
       return await work();
     } finally {

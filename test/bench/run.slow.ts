@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
 import { build } from 'esbuild';
-import { inTemporaryFolder, ROOT } from '../cli/fixtures.js';
+import { inTemporaryFolder, ROOT } from '../support/cli.js';
 
 /** The real library, but each import also writes a property that the peers lack. */
 const CHEAT = `

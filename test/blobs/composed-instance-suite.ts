@@ -5,8 +5,8 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { checkInstance, collectGarbage, migrateBlobs, openInstance } from '../../index.js';
-import { cns, json, ok, refused } from '../cli/fixtures.js';
-import { fingerprint, refusal, useFolder } from '../storage/level/support.js';
+import { cns, json, ok, refused } from '../support/cli.js';
+import { fingerprint, refusal, useFolder } from '../support/files.js';
 
 const KILLED = fileURLToPath(new URL('processes/killed.ts', import.meta.url));
 const TEXTS = [...'abcdefgh'];

@@ -6,7 +6,7 @@ import { CachingDataStore } from '../../blobs/caching-data-store.js';
 import { SplitDataStore } from '../../blobs/split-data-store.js';
 import { TieredDataStore } from '../../blobs/tiered-data-store.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
-import { collect, fingerprint, refusal, useFolder } from '../storage/level/support.js';
+import { collect, fingerprint, refusal, useFolder } from '../support/files.js';
 import { chunks, dataStoreContract, HELLO, readAll } from '../contracts/data-store.js';
 import { clockPasses, until } from '../support/waiting.js';
 

@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { CompositeDataStore } from '../../blobs/composite-data-store.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
 import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
-import { collect, fingerprint, refusal, useFolder } from '../storage/level/support.js';
+import { collect, fingerprint, refusal, useFolder } from '../support/files.js';
 import { chunks, dataStoreContract, HELLO, readAll } from '../contracts/data-store.js';
 
 describe('data stores', () => {

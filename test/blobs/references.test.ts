@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { FileDataStore } from '../../blobs/file-data-store.js';
 import { LevelNodeStore } from '../../instance/level-node-store.js';
-import { useFolder } from '../storage/level/support.js';
+import { useFolder } from '../support/files.js';
 import { HELLO } from '../contracts/data-store.js';
 
 describe('signed references', () => {

@@ -9,7 +9,7 @@ import {
 } from 'node:fs';
 import { expect } from 'chai';
 import { openInstance } from '../../index.js';
-import { buildSite, head, inTemporaryFolder, names, ok, refused, SITE } from './fixtures.js';
+import { buildSite, head, inTemporaryFolder, names, ok, refused, SITE } from '../support/cli.js';
 
 describe('cns given bad input', () => {
   let original;

@@ -4,7 +4,7 @@ import { expect } from 'chai';
 import { readCloneRecord, writeCloneRecord } from '../../instance/clone/clone-record.js';
 import { readPins, writePin } from '../../instance/pins/pins.js';
 import { create, dump, using, write } from '../staging/clone-support.js';
-import { cns, inTemporaryFolder, json, ok, refused } from './fixtures.js';
+import { cns, inTemporaryFolder, json, ok, refused } from '../support/cli.js';
 
 const page = (text) => ({ '/page': { file: Buffer.from(text) } });
 const textIn = async (dir) => (await dump(dir))['/page'].file;

@@ -1,6 +1,6 @@
 import { writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { cnsWith, head, inTemporaryFolder, json, ok, refused } from './fixtures.js';
+import { cnsWith, head, inTemporaryFolder, json, ok, refused } from '../support/cli.js';
 
 describe('cns commit', () => {
   inTemporaryFolder();

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { inTemporaryFolder, ok, refused, ROOT } from './fixtures.js';
+import { inTemporaryFolder, ok, refused, ROOT } from '../support/cli.js';
 
 const SHARED = join(ROOT, '../shared');
 

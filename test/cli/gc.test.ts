@@ -1,6 +1,6 @@
 import { rmSync } from 'node:fs';
 import { expect } from 'chai';
-import { cns, inTemporaryFolder, json, ok } from './fixtures.js';
+import { cns, inTemporaryFolder, json, ok } from '../support/cli.js';
 
 describe('cns gc', () => {
   inTemporaryFolder();

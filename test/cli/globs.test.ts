@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
-import { cns, inTemporaryFolder, ok, refused } from './fixtures.js';
+import { cns, inTemporaryFolder, ok, refused } from '../support/cli.js';
 import { openInstance } from '../../index.js';
 
 async function pathsIn(dir: string): Promise<string> {

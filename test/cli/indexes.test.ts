@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { cns, inTemporaryFolder, json, ok } from './fixtures.js';
+import { cns, inTemporaryFolder, json, ok } from '../support/cli.js';
 
 describe('cns index', () => {
   inTemporaryFolder();

@@ -5,7 +5,7 @@ import { ContainerModule } from 'inversify';
 import { initFromOsgi, TYPES } from '../../index.js';
 import { loadConfig } from '../../mounts/config/config.js';
 import { readOsgiFile } from '../../mounts/osgi/read.js';
-import { cns, inTemporaryFolder, names, ok, refused } from './fixtures.js';
+import { cns, inTemporaryFolder, names, ok, refused } from '../support/cli.js';
 
 const OAK = 'org.apache.jackrabbit.oak.composite.';
 const LIBS = 'mountName=" libs "\nmountedPaths=["/libs/", "/apps"]\npathsSupportingFragments=[]\n';

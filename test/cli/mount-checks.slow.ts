@@ -5,7 +5,7 @@ import { expect } from 'chai';
 import { loadConfig } from '../../mounts/config/config.js';
 import { openInstance } from '../../index.js';
 import { failure } from '../composite/support.js';
-import { cns, head, inTemporaryFolder, json, ok, refused, ROOT } from './fixtures.js';
+import { cns, head, inTemporaryFolder, json, ok, refused, ROOT } from '../support/cli.js';
 
 const FORBID = 'checks:\n  forbiddenNodeTypes: my:Secret\n';
 

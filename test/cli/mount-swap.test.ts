@@ -1,7 +1,7 @@
 import { readFileSync, renameSync } from 'node:fs';
 import { expect } from 'chai';
 import { openInstance } from '../../instance/instance.js';
-import { head, inTemporaryFolder, json, ok, refused } from './fixtures.js';
+import { head, inTemporaryFolder, json, ok, refused } from '../support/cli.js';
 
 describe('cns mount swap', () => {
   inTemporaryFolder();

@@ -4,7 +4,7 @@ import { askServer } from '../../server/control/client.js';
 import { listenToOwner } from '../../server/control/listener.js';
 import { initInstance, openInstance, sealInstance } from '../../index.js';
 import { isSealed } from '../../storage/level/seal-marker.js';
-import { useFolder } from '../storage/level/support.js';
+import { useFolder } from '../support/files.js';
 
 describe('where TMPDIR cannot be written', () => {
   const at = useFolder();

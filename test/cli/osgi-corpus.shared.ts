@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { initFromOsgi } from '../../index.js';
-import { inTemporaryFolder, ok, ROOT } from './fixtures.js';
+import { inTemporaryFolder, ok, ROOT } from '../support/cli.js';
 
 const permissions = (name) => `/jcr:system/rep:permissionStore/oak:mount-${name}-default`;
 const LIBS = { libs: ['/libs', '/apps', permissions('libs')] };

@@ -3,7 +3,7 @@ import { setImmediate } from 'node:timers/promises';
 import { expect } from 'chai';
 import { Output } from '../../cli/output.js';
 import { run } from '../../cli/run.js';
-import { cns, cnsWith, inTemporaryFolder, json, ok, sink, SITE } from './fixtures.js';
+import { cns, cnsWith, inTemporaryFolder, json, ok, sink, SITE } from '../support/cli.js';
 
 describe('cns output', () => {
   const odd = 'a\x1b[2J\x9b\x07\r\u202e\x7fz';

@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { openInstance } from '../../index.js';
-import { head, inTemporaryFolder, names, ok, ROOT } from './fixtures.js';
+import { head, inTemporaryFolder, names, ok, ROOT } from '../support/cli.js';
 
 function shell(script: string, cwd = '.') {
   const env = { ...process.env, NODE: process.execPath, ROOT };

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { cnsWith, inTemporaryFolder, json, ok, refused } from './fixtures.js';
+import { cnsWith, inTemporaryFolder, json, ok, refused } from '../support/cli.js';
 
 describe('cns query', () => {
   inTemporaryFolder();

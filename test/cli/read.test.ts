@@ -12,7 +12,7 @@ import {
   cns,
   refused,
   SITE,
-} from './fixtures.js';
+} from '../support/cli.js';
 
 describe('cns reading commands', () => {
   const logo = readFileSync(join(SITE, 'content/dam/logo.png'));

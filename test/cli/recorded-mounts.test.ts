@@ -1,7 +1,7 @@
 import * as fs from 'node:fs';
 import { expect } from 'chai';
 import { openInstance } from '../../instance/instance.js';
-import { cns, head, inTemporaryFolder, ok, refused } from './fixtures.js';
+import { cns, head, inTemporaryFolder, ok, refused } from '../support/cli.js';
 
 describe('the mounts that commands show and keep', () => {
   inTemporaryFolder();

@@ -11,7 +11,7 @@ import { Wire } from '../../server/control/wire.js';
 import { askServer } from '../../server/control/client.js';
 import { run } from '../../cli/run.js';
 import { openInstance } from '../../index.js';
-import * as cli from './fixtures.js';
+import * as cli from '../support/cli.js';
 import { until } from '../support/waiting.js';
 
 const { cns, cnsWith, json, names, ok, refused, ROOT } = cli;

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { ContainerModule } from 'inversify';
 import { listSubscriptions, openInstance, sealInstance, subscribe, TYPES } from '../../index.js';
-import { head, inTemporaryFolder, json, ok, refused } from './fixtures.js';
+import { head, inTemporaryFolder, json, ok, refused } from '../support/cli.js';
 
 class Recorder {
   readonly name = 'index';

@@ -1,7 +1,7 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { expect } from 'chai';
 import { readLines } from '../../transfer/formats/jsonl/lines.js';
-import { cnsWith, inTemporaryFolder, names, ok } from './fixtures.js';
+import { cnsWith, inTemporaryFolder, names, ok } from '../support/cli.js';
 
 const utf16: (text: string) => any = (text) => Buffer.from(`\ufeff${text}`, 'utf16le');
 

@@ -5,7 +5,7 @@ import { expect } from 'chai';
 import { commands } from '../../cli/commands/index.js';
 import { Context } from '../../cli/context.js';
 import { run } from '../../cli/run.js';
-import { cns, ok, ROOT, sink } from './fixtures.js';
+import { cns, ok, ROOT, sink } from '../support/cli.js';
 
 describe('cns usage', () => {
   const program = new Command();

@@ -5,7 +5,7 @@ import { join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { expect } from 'chai';
 import { openInstance } from '../../index.js';
-import { head, inTemporaryFolder, ok, ROOT } from './fixtures.js';
+import { head, inTemporaryFolder, ok, ROOT } from '../support/cli.js';
 
 describe('cns watch as a process', function () {
   this.timeout(60_000);

@@ -1,5 +1,5 @@
 import { expect } from 'chai';
-import { buildSite, head, inTemporaryFolder, json, ok, refused } from './fixtures.js';
+import { buildSite, head, inTemporaryFolder, json, ok, refused } from '../support/cli.js';
 
 describe('cns watch --no-follow', () => {
   const watch = '-C prod watch --no-follow';

@@ -11,7 +11,7 @@ import {
   ok,
   refused,
   SITE,
-} from './fixtures.js';
+} from '../support/cli.js';
 
 describe('cns writing commands', () => {
   let clones = 0;

@@ -2,7 +2,7 @@
 import { expect } from 'chai';
 import { createHash, randomBytes } from 'node:crypto';
 import { Readable } from 'node:stream';
-import { collect, refusal } from '../storage/level/support.js';
+import { collect, refusal } from '../support/files.js';
 import { clockPasses } from '../support/waiting.js';
 
 export const HELLO = '2cf24dba5fb0a30e26e83b2ac5b9e29e1b161e5c1fa7425e73043362938b9824';

@@ -2,8 +2,8 @@
 import * as fs from 'node:fs';
 import { expect } from 'chai';
 import { checkInstance, cloneInstance, initInstance, sealInstance } from '../../index.js';
-import { useInstances } from '../instance/support.js';
-import { collect, flipped, noise, refusal } from '../storage/level/support.js';
+import { useInstances } from '../support/instances.js';
+import { collect, flipped, noise, refusal } from '../support/files.js';
 import { blobFile, rewriteStorage } from '../maintenance/support.js';
 
 const STEP = Number(process.env.DAMAGE_STEP ?? 29);

@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import { addMount, cloneInstance, collectGarbage, promoteChanges } from '../../index.js';
 import { backupInstance, cloneStatus, listMounts, refreshClone } from '../../index.js';
 import { PendingConfig } from '../../instance/mounts/pending-config.js';
-import { originsOf, useInstances } from '../instance/support.js';
+import { originsOf, useInstances } from '../support/instances.js';
 import { hookModule } from '../staging/sync-support.js';
 
 describe('a clone that is interrupted or collected between two steps', () => {

@@ -1,7 +1,7 @@
 /** Real SIGKILLs inside each operation. `FAULT_KILLS` sets how many, and `FAULT_SEED` which. */
 import { createHash } from 'node:crypto';
 import { mkdirSync } from 'node:fs';
-import { useFolder } from '../storage/level/support.js';
+import { useFolder } from '../support/files.js';
 import { Killer } from './killer.js';
 import { createRounds } from './rounds.js';
 import { World } from './world.js';

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { randomBytes } from 'node:crypto';
-import { fingerprint, useProcesses } from '../storage/level/support.js';
-import { mountsYaml, useInstances } from './support.js';
+import { fingerprint, useProcesses } from '../support/files.js';
+import { mountsYaml, useInstances } from '../support/instances.js';
 
 describe('an instance on a full disk', () => {
   const start = useProcesses();

@@ -2,8 +2,8 @@ import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { initInstance, openInstance, sealInstance } from '../../instance/instance.js';
 import { readPins } from '../../instance/pins/pins.js';
-import { fingerprint, refusal, useProcesses } from '../storage/level/support.js';
-import { mountsYaml, originsOf, useInstances } from './support.js';
+import { fingerprint, refusal, useProcesses } from '../support/files.js';
+import { mountsYaml, originsOf, useInstances } from '../support/instances.js';
 
 describe('an instance', () => {
   const start = useProcesses();

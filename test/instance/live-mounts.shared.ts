@@ -5,7 +5,7 @@ import { initInstance, sealInstance } from '../../instance/instance.js';
 import { nodeAt } from '../../core/paths/path.js';
 import { observe } from '../../observation/observe.js';
 import { importContent } from '../../transfer/import/import.js';
-import { mountsYaml, useInstances } from './support.js';
+import { mountsYaml, useInstances } from '../support/instances.js';
 
 const site = fileURLToPath(new URL('../../../shared/corpus/site', import.meta.url));
 

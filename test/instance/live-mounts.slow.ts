@@ -2,8 +2,8 @@ import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { setImmediate, setTimeout } from 'node:timers/promises';
 import { openInstance } from '../../instance/instance.js';
-import { openFilesIn, refusal } from '../storage/level/support.js';
-import { mountsYaml, originsOf, useInstances } from './support.js';
+import { openFilesIn, refusal } from '../support/files.js';
+import { mountsYaml, originsOf, useInstances } from '../support/instances.js';
 import { until } from '../support/waiting.js';
 
 const handles = () => fs.readdirSync('/dev/fd').length;

@@ -6,8 +6,8 @@ import { MemoryNodeStore } from '../../core/engine/memory-node-store.js';
 import { TYPES } from '../../instance/wiring/bindings.js';
 import { LevelStorage } from '../../storage/level/level-storage.js';
 import { observe } from '../../observation/observe.js';
-import { collect, refusal } from '../storage/level/support.js';
-import { mountsYaml, originsOf, useInstances } from './support.js';
+import { collect, refusal } from '../support/files.js';
+import { mountsYaml, originsOf, useInstances } from '../support/instances.js';
 
 const lines = (changes) => Array.from(changes, ({ type, path }: any) => `${type} ${path}`);
 

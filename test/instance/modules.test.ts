@@ -3,8 +3,8 @@ import { ContainerModule } from 'inversify';
 import * as fs from 'node:fs';
 import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
 import { MemoryNodeStore, TYPES } from '../../index.js';
-import { refusal } from '../storage/level/support.js';
-import { mountsYaml, originsOf, useInstances } from './support.js';
+import { refusal } from '../support/files.js';
+import { mountsYaml, originsOf, useInstances } from '../support/instances.js';
 
 /** A storage kind as a user would write it. Keys are in hex, which sorts as the bytes do. */
 function mapKind(scheme, log: string[] = []) {

@@ -2,8 +2,8 @@ import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { relative } from 'node:path';
 import { addMount, listMounts, removeMount } from '../../instance/mounts/mount-edits.js';
-import { collect, refusal } from '../storage/level/support.js';
-import { mountsYaml, originsOf, useInstances } from './support.js';
+import { collect, refusal } from '../support/files.js';
+import { mountsYaml, originsOf, useInstances } from '../support/instances.js';
 
 describe("changing an instance's mounts", () => {
   const { at, using, create, release, configure, refusesUntouched, show } = useInstances();

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { readPins, removePin, writePin } from '../../instance/pins/pins.js';
-import { refusal, useFolder } from '../storage/level/support.js';
+import { refusal, useFolder } from '../support/files.js';
 
 describe('pins', () => {
   const at = useFolder();

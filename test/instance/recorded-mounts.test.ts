@@ -9,8 +9,8 @@ import { listSubscriptions } from '../../observation/subscriptions/subscriptions
 import { cloneInstance } from '../../staging/clone/clone.js';
 import { promoteChanges } from '../../staging/sync/promote.js';
 import { cloneStatus } from '../../staging/sync/status.js';
-import { refusal } from '../storage/level/support.js';
-import { mountsYaml, originsOf, useInstances } from './support.js';
+import { refusal } from '../support/files.js';
+import { mountsYaml, originsOf, useInstances } from '../support/instances.js';
 
 describe('the mounts that a revision recorded', () => {
   const { at, using, write, create, release, configure, show } = useInstances();

@@ -7,8 +7,8 @@ import { LevelNodeStore, MemoryNodeStore, openInstance, promoteChanges } from '.
 import { removeMount, StoreError, TYPES, type Logger } from '../../index.js';
 import { LevelStorage } from '../../storage/level/level-storage.js';
 import { PostgresStorage } from '../../storage/postgres/postgres-storage.js';
-import { refusal } from '../storage/level/support.js';
-import { useInstances } from './support.js';
+import { refusal } from '../support/files.js';
+import { useInstances } from '../support/instances.js';
 
 const binding = (id, value) =>
   new ContainerModule(({ bind }) => void bind(id).toConstantValue(value));

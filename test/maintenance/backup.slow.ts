@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { expect } from 'chai';
 import { backupInstance, checkInstance, collectGarbage, FileDataStore } from '../../index.js';
-import { useInstances } from '../instance/support.js';
-import { collect } from '../storage/level/support.js';
+import { useInstances } from '../support/instances.js';
+import { collect } from '../support/files.js';
 
 describe('beside a writer that collects all it can', () => {
   const { at, using, create } = useInstances();

@@ -9,7 +9,7 @@ import { cloneInstance } from '../../staging/clone/clone.js';
 import { dropClone } from '../../staging/clone/drop.js';
 import { refreshClone } from '../../staging/sync/refresh.js';
 import { cloneStatus } from '../../staging/sync/status.js';
-import { fingerprint, refusal } from '../storage/level/support.js';
+import { fingerprint, refusal } from '../support/files.js';
 import { useCollection } from './gc-support.js';
 
 describe('collection and pins', () => {

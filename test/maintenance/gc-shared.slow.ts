@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { FileDataStore } from '../../blobs/file-data-store.js';
 import { LevelNodeStore } from '../../instance/level-node-store.js';
-import { refusal } from '../storage/level/support.js';
+import { refusal } from '../support/files.js';
 import { useCollection } from './gc-support.js';
 
 describe('collecting a folder of binaries that instances share', () => {

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
 import { collectGarbage } from '../../maintenance/gc/gc.js';
-import { useInstances } from '../instance/support.js';
+import { useInstances } from '../support/instances.js';
 import { clockPasses } from '../support/waiting.js';
 
 export const NOW = { keep: 0, grace: 0 };

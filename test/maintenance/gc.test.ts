@@ -5,7 +5,7 @@ import { findBlob } from '../../core/journal/stored-blob.js';
 import { collectGarbage } from '../../maintenance/gc/gc.js';
 import { cloneInstance } from '../../staging/clone/clone.js';
 import { dropClone } from '../../staging/clone/drop.js';
-import { fingerprint, refusal } from '../storage/level/support.js';
+import { fingerprint, refusal } from '../support/files.js';
 import { NOW, useCollection } from './gc-support.js';
 
 describe('collectGarbage', () => {

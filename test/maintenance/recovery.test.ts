@@ -2,9 +2,9 @@ import * as fs from 'node:fs';
 import { expect } from 'chai';
 import { addMount, backupInstance, checkInstance, cloneInstance } from '../../index.js';
 import { restoreRevision } from '../../index.js';
-import { cns, json, refused } from '../cli/fixtures.js';
-import { originsOf, useInstances } from '../instance/support.js';
-import { fingerprint, refusal } from '../storage/level/support.js';
+import { cns, json, refused } from '../support/cli.js';
+import { originsOf, useInstances } from '../support/instances.js';
+import { fingerprint, refusal } from '../support/files.js';
 import { blobFile, rewriteStorage } from './support.js';
 
 describe('check, restore and backup', () => {

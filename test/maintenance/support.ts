@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { expect } from 'chai';
 import { rangeOf } from '../../core/journal/keys.js';
 import { LevelStorage } from '../../storage/level/level-storage.js';
-import { collect } from '../storage/level/support.js';
+import { collect } from '../support/files.js';
 
 export function blobFile(dir: string, id: string) {
   return join(dir, 'blobs', id.slice(0, 2), id.slice(2, 4), id.slice(4, 6), id);

@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { inspect } from 'node:util';
 import { loadConfig } from '../../mounts/config/config.js';
 import { s3OptionsOf } from '../../mounts/osgi/s3-settings.js';
-import { useFolder } from '../storage/level/support.js';
+import { useFolder } from '../support/files.js';
 
 describe('the mappings of blobs', () => {
   const at = useFolder();

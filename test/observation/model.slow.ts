@@ -4,7 +4,7 @@ import { expect } from 'chai';
 import { lastValueFrom, takeWhile } from 'rxjs';
 import { ensureNode } from '../../api/edits.js';
 import { observe, sealInstance } from '../../index.js';
-import { mountsYaml, useInstances } from '../instance/support.js';
+import { mountsYaml, useInstances } from '../support/instances.js';
 import { editAtRandom, Model, randomFilter, seeded } from './model.js';
 
 const SEEDS = Number(process.env.MODEL_SEEDS ?? 3);

@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { buildSync } from 'esbuild';
-import { inTemporaryFolder, ROOT } from '../cli/fixtures.js';
+import { inTemporaryFolder, ROOT } from '../support/cli.js';
 
 /** `FULL_SIZE=1` gives 50 kills during 10,000 commits. */
 const KILLS = process.env.FULL_SIZE ? 50 : 20;

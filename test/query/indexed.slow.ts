@@ -2,7 +2,7 @@
 import { expect } from 'chai';
 import fc from 'fast-check';
 import * as cns from '../../index.js';
-import { inTemporaryFolder } from '../cli/fixtures.js';
+import { inTemporaryFolder } from '../support/cli.js';
 import { seeded } from '../support/trees.js';
 import { ALL, pathsOf, storeOf, write } from './support.js';
 

@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { addMount, backupInstance, checkInstance, cloneInstance } from '../../index.js';
 import { sealInstance } from '../../index.js';
-import { refusal } from '../storage/level/support.js';
+import { refusal } from '../support/files.js';
 import { useSites } from './sync-support.js';
 
 describe('a clone of an earlier revision', function () {

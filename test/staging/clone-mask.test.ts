@@ -10,7 +10,7 @@ import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { Projection } from '../../instance/clone/projection.js';
 import { projectionOf } from '../../staging/mask/key.js';
 import { readMaskRules } from '../../staging/mask/rules.js';
-import { collect, refusal, useFolder } from '../storage/level/support.js';
+import { collect, refusal, useFolder } from '../support/files.js';
 import { create, dump, rawText, rulesFile, using, write } from './clone-support.js';
 
 describe('a masked or partial clone', () => {

@@ -5,7 +5,7 @@ import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { LevelNodeStore } from '../../instance/level-node-store.js';
 import { readPins } from '../../instance/pins/pins.js';
 import { cloneInstance } from '../../staging/clone/clone.js';
-import { collect, useFolder, useProcesses } from '../storage/level/support.js';
+import { collect, useFolder, useProcesses } from '../support/files.js';
 import { expectWholeRevision } from '../storage/level/workload.js';
 
 const CLONES = process.env.FULL_SIZE ? 200 : 60;

@@ -5,7 +5,7 @@ import { addMount } from '../../instance/mounts/mount-edits.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { readPins } from '../../instance/pins/pins.js';
 import { cloneInstance } from '../../staging/clone/clone.js';
-import { collect, fingerprint, refusal, useFolder } from '../storage/level/support.js';
+import { collect, fingerprint, refusal, useFolder } from '../support/files.js';
 
 describe('cloneInstance', () => {
   const at = useFolder();

@@ -5,7 +5,7 @@ import { expect } from 'chai';
 import { findBlob } from '../../core/journal/stored-blob.js';
 import { addMount, backupInstance, cloneInstance, openInstance } from '../../index.js';
 import { sealInstance } from '../../index.js';
-import { refusal, useFolder } from '../storage/level/support.js';
+import { refusal, useFolder } from '../support/files.js';
 import { create, dump, rawText, rulesFile, using, write } from './clone-support.js';
 
 describe('the mounts of a masked clone', function () {

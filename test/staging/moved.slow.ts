@@ -4,7 +4,7 @@ import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { backupInstance, cloneInstance, collectGarbage, dropClone } from '../../index.js';
 import { promoteChanges, sealInstance } from '../../index.js';
-import { fingerprint, refusal } from '../storage/level/support.js';
+import { fingerprint, refusal } from '../support/files.js';
 import { useSites } from './sync-support.js';
 
 describe('a clone or a source that is moved, copied or named by mistake', function () {

@@ -3,7 +3,7 @@ import { inspect } from 'node:util';
 import { expect } from 'chai';
 import { addIndex, cloneInstance, promoteChanges, refreshClone } from '../../index.js';
 import { restoreRevision, StoreError } from '../../index.js';
-import { refusal } from '../storage/level/support.js';
+import { refusal } from '../support/files.js';
 import { hookModule, useSites } from './sync-support.js';
 
 describe('promoting from a masked clone', function () {

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { backupInstance, cloneStatus, promoteChanges, refreshClone } from '../../index.js';
-import { refusal } from '../storage/level/support.js';
+import { refusal } from '../support/files.js';
 import { useSites } from './sync-support.js';
 
 describe('a clone whose source was recovered from a backup', function () {

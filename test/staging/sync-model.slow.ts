@@ -3,7 +3,7 @@ import { expect } from 'chai';
 import fc from 'fast-check';
 import { cloneStatus, promoteChanges, refreshClone } from '../../index.js';
 import { collectGarbage } from '../../maintenance/gc/gc.js';
-import { refusal } from '../storage/level/support.js';
+import { refusal } from '../support/files.js';
 import { apply, plainOf, useSites } from './sync-support.js';
 
 const SEEDS = Number(process.env.CNS_SYNC_SEEDS ?? 1);

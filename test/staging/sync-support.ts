@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { ContainerModule } from 'inversify';
 import { cloneInstance, initInstance, openInstance, TYPES } from '../../index.js';
 import { collectGarbage } from '../../maintenance/gc/gc.js';
-import { useFolder } from '../storage/level/support.js';
+import { useFolder } from '../support/files.js';
 
 export const hookModule = (hook) =>
   new ContainerModule(({ bind }) => void bind(TYPES.CommitHook).toConstantValue(hook));

@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { LevelStorage } from '../../storage/level/level-storage.js';
 import { addMount, cloneInstance, cloneStatus, promoteChanges } from '../../index.js';
 import { refreshClone, removeMount, sealInstance } from '../../index.js';
-import { refusal } from '../storage/level/support.js';
+import { refusal } from '../support/files.js';
 import { hookModule, useSites } from './sync-support.js';
 
 describe('refresh and promote, over time', function () {

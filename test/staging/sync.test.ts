@@ -1,8 +1,8 @@
 import { expect } from 'chai';
 import { cloneStatus, promoteChanges, refreshClone } from '../../index.js';
 import { readPins } from '../../instance/pins/pins.js';
-import { json, ok, refused } from '../cli/fixtures.js';
-import { fingerprint, refusal } from '../storage/level/support.js';
+import { json, ok, refused } from '../support/cli.js';
+import { fingerprint, refusal } from '../support/files.js';
 import { hookModule, useSites } from './sync-support.js';
 
 describe('status, refresh and promote', function () {

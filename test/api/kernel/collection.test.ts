@@ -1,6 +1,6 @@
 import { expect } from 'chai';
 import { collectGarbage, initInstance, MicroKernel, openInstance } from '../../../index.js';
-import { inTemporaryFolder } from '../../cli/fixtures.js';
+import { inTemporaryFolder } from '../../support/cli.js';
 import { largeChildren, rejectsCode } from '../../support/trees.js';
 
 describe('the MicroKernel after a collection', () => {

@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { ROOT } from '../../cli/fixtures.js';
+import { ROOT } from '../../support/cli.js';
 
 describe('docs/microkernel.md', () => {
   it('has an example that prints what it says', () => {

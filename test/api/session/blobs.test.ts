@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { login } from '../../../api/session/login.js';
 import { initInstance, openInstance } from '../../../instance/instance.js';
 import { collectGarbage } from '../../../maintenance/gc/gc.js';
-import { inTemporaryFolder } from '../../cli/fixtures.js';
+import { inTemporaryFolder } from '../../support/cli.js';
 import { utimesSync } from 'node:fs';
 import { join } from 'node:path';
 

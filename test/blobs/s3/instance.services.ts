@@ -4,7 +4,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { inspect } from 'node:util';
 import * as cns from '../../../index.js';
-import { refusal, useFolder } from '../../storage/level/support.js';
+import { refusal, useFolder } from '../../support/files.js';
 import { s3Server } from '../../support/s3-server.js';
 import { startRelay } from './relay.js';
 

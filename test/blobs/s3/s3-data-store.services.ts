@@ -2,7 +2,7 @@ import { expect } from 'chai';
 import { randomBytes } from 'node:crypto';
 import { inspect } from 'node:util';
 import { S3DataStore } from '../../../blobs/s3/s3-data-store.js';
-import { collect, refusal } from '../../storage/level/support.js';
+import { collect, refusal } from '../../support/files.js';
 import { s3Server } from '../../support/s3-server.js';
 import { chunks, dataStoreContract, HELLO, readAll } from '../../contracts/data-store.js';
 import { startRelay } from './relay.js';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { ContainerModule } from 'inversify';
 import * as cns from '../../../index.js';
 import { LevelStorage } from '../../../storage/level/level-storage.js';
-import { noise } from '../../storage/level/support.js';
+import { noise } from '../../support/files.js';
 import type { Promised } from './disk.js';
 
 const at = (...names): string => join(process.env.SYNCED_ROOT!, ...names);

@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import { sourceEdit } from '../../../instance/mounts/config-edit.js';
 import { parseConfig, resolveConfig } from '../../../mounts/config/config.js';
-import { refusal } from '../../storage/level/support.js';
+import { refusal } from '../../support/files.js';
 
 async function swap(file, text, source) {
   const document = await parseConfig(file, text);

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { serve } from '../../../server/http/server.js';
 import { initInstance, openInstance } from '../../../index.js';
-import { refusal, useFolder } from '../../storage/level/support.js';
+import { refusal, useFolder } from '../../support/files.js';
 import { until } from '../../support/waiting.js';
 
 const limitFiles = (bytes) =>

@@ -5,7 +5,7 @@ import { addMount, removeMount } from '../../../instance/mounts/mount-edits.js';
 import { LevelNodeStore } from '../../../instance/level-node-store.js';
 import { isSealed } from '../../../storage/level/seal-marker.js';
 import { sealStore } from '../../../instance/seal-store.js';
-import { fingerprint, refusal, setModes, useFolder, useProcesses } from './support.js';
+import { fingerprint, refusal, setModes, useFolder, useProcesses } from '../../support/files.js';
 
 describe('LevelNodeStore', () => {
   const start = useProcesses();

@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { logOf, logRecords } from '../../../storage/level/format/log.js';
 import { LevelStorage } from '../../../storage/level/level-storage.js';
 import { cloneStore } from '../../../storage/level/snapshot.js';
-import { collect, fingerprint, refusal, useFolder, useProcesses } from './support.js';
+import { collect, fingerprint, refusal, useFolder, useProcesses } from '../../support/files.js';
 
 const bytes = (text) => Buffer.from(text);
 const put = (storage, key, value) =>

@@ -6,7 +6,7 @@ import * as fs from 'node:fs';
 import { LevelView } from '../../../storage/level/level-view.js';
 import { holdLiveFiles } from '../../../storage/level/live-files.js';
 import { firstFault } from '../../../storage/level/verification.js';
-import { collect, flipped, noise, openFilesIn, refusal, useFolder } from './support.js';
+import { collect, flipped, noise, openFilesIn, refusal, useFolder } from '../../support/files.js';
 
 const RUNS = process.env.FULL_SIZE ? 1000 : 12;
 const EVERYTHING = { gte: Buffer.alloc(0), lt: Buffer.alloc(9, 255) };

@@ -6,7 +6,7 @@ import * as fs from 'node:fs';
 import { Worker } from 'node:worker_threads';
 import { LevelStorage } from '../../../storage/level/level-storage.js';
 import { whileLocked } from '../../../storage/level/lock.js';
-import { refusal, useFolder, useProcesses } from './support.js';
+import { refusal, useFolder, useProcesses } from '../../support/files.js';
 
 const MODULE = new URL('../../../storage/level/level-storage.ts', import.meta.url).href;
 

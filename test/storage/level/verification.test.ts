@@ -13,7 +13,7 @@ import {
   refusal,
   useFolder,
   useProcesses,
-} from './support.js';
+} from '../../support/files.js';
 
 const MIB = 2 ** 20;
 const COUNT = 400;

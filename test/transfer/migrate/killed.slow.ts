@@ -5,7 +5,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect } from 'chai';
 import { openInstance } from '../../../index.js';
-import { cns, inTemporaryFolder, json, names, ok, ROOT } from '../../cli/fixtures.js';
+import { cns, inTemporaryFolder, json, names, ok, ROOT } from '../../support/cli.js';
 
 const url = (file) => pathToFileURL(join(ROOT, file)).href;
 const INVERSIFY = JSON.stringify(import.meta.resolve('inversify'));

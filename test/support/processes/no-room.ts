@@ -1,6 +1,6 @@
 /** Under a file-size limit: tries what changes an instance's files, and reports each error. */
 import { join } from 'node:path';
-import { addMount, cloneInstance, removeMount } from '../../../../index.js';
+import { addMount, cloneInstance, removeMount } from '../../../index.js';
 
 const [prod, release, staging] = ['prod', 'v1', 'staging'].map((n) => join(process.argv[2], n));
 const failures: unknown[] = [];

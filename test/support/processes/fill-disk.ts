@@ -1,7 +1,7 @@
 /** Under a file-size limit: writes until that fails, and reports what each step then said. */
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { LevelNodeStore } from '../../../../instance/level-node-store.js';
+import { LevelNodeStore } from '../../../instance/level-node-store.js';
 
 const store = await LevelNodeStore.open(process.argv[2]);
 const failureOf = (promise) =>

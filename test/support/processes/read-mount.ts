@@ -1,7 +1,7 @@
 /** Opens an instance, waits for a message, then reads its mount and commits. */
 import { writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
-import { openInstance } from '../../../../instance/instance.js';
+import { openInstance } from '../../../instance/instance.js';
 
 const [dir, release] = process.argv.slice(2);
 const refused = await writeFile(join(release, 'probe'), '').catch(({ code }) => code);

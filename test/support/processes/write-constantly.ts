@@ -1,10 +1,10 @@
 /** Commits without a pause, through the smallest write buffer, until it gets a message. */
 import { join } from 'node:path';
-import { FileDataStore } from '../../../../blobs/file-data-store.js';
-import { EngineNodeStore } from '../../../../core/engine/engine-node-store.js';
-import { Engine } from '../../../../core/engine/engine.js';
-import { LevelStorage } from '../../../../storage/level/level-storage.js';
-import { applyCommit } from '../workload.js';
+import { FileDataStore } from '../../../blobs/file-data-store.js';
+import { EngineNodeStore } from '../../../core/engine/engine-node-store.js';
+import { Engine } from '../../../core/engine/engine.js';
+import { LevelStorage } from '../../../storage/level/level-storage.js';
+import { applyCommit } from '../../storage/level/workload.js';
 
 const dir = process.argv[2];
 const storage = await LevelStorage.open(join(dir, 'nodes'), { writeBufferSize: 64 * 1024 });

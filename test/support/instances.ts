@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { initInstance, openInstance, sealInstance } from '../../instance/instance.js';
-import { fingerprint, refusal, useFolder } from '../storage/level/support.js';
+import { fingerprint, refusal, useFolder } from './files.js';
 
 /** Gives each test a folder, and ways to make and use instances in it by name. */
 export function useInstances() {
