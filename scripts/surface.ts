@@ -30,60 +30,74 @@ function declarations(): ts.Program {
   return ts.createProgram([inProject('dist/index.d.ts')], options, host);
 }
 
-/** The exports, and each of our types that one of them names. */
+/**
+ * The shape of each export. A type that is not exported is spelt out, since no program can name it.
+ * `(0)` is a first parameter, `()` a result, and `<Promise>` what a promise holds.
+ */
 function typeFacts(): string[] {
   const program = declarations();
   const checker = program.getTypeChecker();
-  const printer = ts.createPrinter({ removeComments: true });
-  const resolve = (symbol: ts.Symbol): ts.Symbol =>
-    symbol.flags & ts.SymbolFlags.Alias ? checker.getAliasedSymbol(symbol) : symbol;
-  const print = (node: ts.Node): string =>
-    printer
-      .printNode(ts.EmitHint.Unspecified, node, node.getSourceFile())
-      .replace(/\s+/g, ' ')
-      .replace(/^(export )?(declare )?|import\("\.[^"]*"\)\.|;$/g, '');
-
   const index = checker.getSymbolAtLocation(program.getSourceFile(inProject('dist/index.d.ts'))!)!;
-  const exported = checker.getExportsOfModule(index);
-  const facts = exported.map(({ name }) => `export ${name}`);
-  const reached = new Set(exported.map(resolve));
-  const follow = (node: ts.Node): void => {
-    const symbol = ts.isIdentifier(node) && checker.getSymbolAtLocation(node);
-    if (symbol) reached.add(resolve(symbol));
-    ts.forEachChild(node, follow);
-  };
-  const add = (prefix: string, node: ts.Node): void => {
-    facts.push(prefix + print(node));
-    follow(node);
-  };
+  const exported = new Map(
+    checker.getExportsOfModule(index).map((alias) => [checker.getAliasedSymbol(alias), alias.name]),
+  );
+  const isOurs = ({ declarations = [] }: ts.Symbol): boolean =>
+    declarations.some((node) => node.getSourceFile().fileName.startsWith(inProject('dist/')));
+  const isPublic = ({ valueDeclaration: node }: { valueDeclaration?: ts.Declaration }): boolean =>
+    !node || !(ts.getCombinedModifierFlags(node) & ts.ModifierFlags.NonPublicAccessibilityModifier);
 
-  const overrides = ({ name, parent }: ts.ClassElement | ts.TypeElement): boolean => {
-    if (!name || !ts.isClassDeclaration(parent)) return false;
-    const bases = checker.getTypeAtLocation(parent).getBaseTypes() ?? [];
-    return bases.some((base) => base.symbol.name !== 'Error' && base.getProperty(name.getText()));
-  };
+  function describe(at: string, type: ts.Type, within: readonly ts.Type[]): string[] {
+    const inner = (suffix: string, part: ts.Type): string[] =>
+      describe(at + suffix, part, [...within, type]);
+    const name = exported.get(type.aliasSymbol ?? type.symbol);
+    if (name && within.length > 0) return [`${at}: ${name}`];
+    if (within.includes(type)) return [`${at}: itself`];
+    if (type.isUnion()) return type.types.flatMap((part) => inner('', part));
+    if (type.isIntersection()) return type.types.flatMap((part) => inner('', part));
+    if (!(type.flags & ts.TypeFlags.Object)) return [`${at}: ${checker.typeToString(type)}`];
 
-  for (const { name, declarations = [] } of reached) {
-    for (const node of declarations) {
-      if (!node.getSourceFile().fileName.startsWith(inProject('dist/'))) continue;
-      if (ts.isClassDeclaration(node) || ts.isInterfaceDeclaration(node)) {
-        const prefix = `${ts.isClassDeclaration(node) ? 'class' : 'interface'} ${name}: `;
-        const members = [...node.members].filter(
-          (member) => !print(member).startsWith('private ') && !overrides(member),
-        );
-        for (const part of [...(node.heritageClauses ?? []), ...members]) add(prefix, part);
-      } else if (ts.isTypeAliasDeclaration(node)) {
-        const cases = ts.isUnionTypeNode(node.type) ? node.type.types : [node.type];
-        for (const part of cases) add(`type ${name}: `, part);
-      } else if (ts.isVariableDeclaration(node)) {
-        const members = node.type && ts.isTypeLiteralNode(node.type) ? node.type.members : [node];
-        // Of a table that is not exported, only the keys show, through `keyof typeof`.
-        const isExported = facts.includes(`export ${name}`);
-        for (const part of members) add(`const ${name}: `, isExported ? part : (part.name ?? part));
-      } else if (ts.isFunctionDeclaration(node)) add('', node);
+    const { objectFlags } = type as ts.ObjectType;
+    const isForeign = objectFlags & (ts.ObjectFlags.Reference | ts.ObjectFlags.ClassOrInterface);
+    if (isForeign && !(type.symbol && isOurs(type.symbol))) {
+      const kind = type.symbol?.name ?? 'tuple';
+      const held = checker.getTypeArguments(type as ts.TypeReference).slice(0, 2);
+      return [`${at}: ${kind}`, ...held.flatMap((part) => inner(`<${kind}>`, part))];
     }
+    const calls = (prefix: string, signatures: readonly ts.Signature[]): string[] =>
+      signatures.flatMap((signature) => {
+        if (!isPublic({ valueDeclaration: signature.declaration })) return [];
+        const parameters = signature.parameters.flatMap((parameter, position) => {
+          const node = parameter.valueDeclaration as ts.ParameterDeclaration;
+          const mark = node.dotDotDotToken ? '...' : node.questionToken ? '?' : '';
+          return inner(`${prefix}(${position}${mark})`, checker.getTypeOfSymbol(parameter));
+        });
+        return [...parameters, ...inner(`${prefix}()`, signature.getReturnType())];
+      });
+    const members = type.getProperties().filter((member) => isOurs(member) && isPublic(member));
+    return [
+      ...calls('', type.getCallSignatures()),
+      ...calls(' new', type.getConstructSignatures()),
+      ...checker.getIndexInfosOfType(type).flatMap((info) => inner('.*', info.type)),
+      ...members.flatMap((member) => {
+        const key = member.name.replace(/^__@(\w+)@\d+$/, '[Symbol.$1]');
+        const mark = member.flags & ts.SymbolFlags.Optional ? '?' : '';
+        return inner(`.${key}${mark}`, checker.getTypeOfSymbol(member));
+      }),
+    ];
   }
-  return facts;
+
+  const facts = [...exported].flatMap(([symbol, name]) => {
+    const isType = symbol.flags & ts.SymbolFlags.Type;
+    const valueName = isType ? `typeof ${name}` : name;
+    return [
+      ...(isType ? describe(name, checker.getDeclaredTypeOfSymbol(symbol), []) : []),
+      ...(symbol.flags & ts.SymbolFlags.Value
+        ? describe(valueName, checker.getTypeOfSymbol(symbol), [])
+        : []),
+    ];
+  });
+  // The question mark has said that already.
+  return facts.filter((fact) => !/\?\)?: undefined$/.test(fact));
 }
 
 function commandFacts(command: Command, parents = ''): string[] {
