@@ -8,8 +8,7 @@ import type { StoreOptions } from '../core/contracts/node-store.js';
 import { registerWriter } from './writers.js';
 import { LevelStorage } from '../storage/level/level-storage.js';
 import { Diagnostics } from '../core/contracts/diagnostics.js';
-
-const CONFIG_FILES = ['mounts.yaml', 'mounts.yml', 'mounts.json'];
+import { CONFIG_FILES } from '../mounts/config/document.js';
 
 export interface LevelNodeStoreOptions extends StoreOptions {
   /**

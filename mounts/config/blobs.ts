@@ -2,10 +2,10 @@
 import { sep } from 'node:path';
 import type { S3Options } from '../../blobs/s3/options.js';
 import { parseDuration } from '../../core/base/duration.js';
-import { messageOf, StoreError } from '../../core/base/errors.js';
+import { StoreError } from '../../core/base/errors.js';
 import type { BlobsEntry } from './blobs-schema.js';
-import { keyError, type ConfigDocument, type KeyPath } from './document.js';
-import { expandVariables, resolveLocation, switchedOn, isFolder } from './values.js';
+import { keyError, readSetting, type ConfigDocument, type KeyPath } from './document.js';
+import { resolveLocation, switchedOn, isFolder } from './values.js';
 
 export type S3Settings = Partial<Omit<S3Options, 'readOnly'>>;
 
@@ -117,13 +117,8 @@ export function resolveBlobs(
 ): BlobsConfig {
   const used: string[] = [];
 
-  function read<T>(path: KeyPath, value: unknown, convert: (text: string) => T): T {
-    try {
-      return convert(expandVariables(String(value)));
-    } catch (error) {
-      throw keyError(document, path, `is not valid. ${messageOf(error)}`);
-    }
-  }
+  const read = <T>(path: KeyPath, value: unknown, convert: (text: string) => T): T =>
+    readSetting(document, path, String(value), convert);
 
   /** Moving or evicting a binary within one place would delete its only copy. */
   function claim(place: string): string {

@@ -7,10 +7,16 @@ import { normalizePath } from '../../core/paths/path.js';
 import type { CheckSettings } from '../mount-check.js';
 import { readTextFile, type DecodeOptions } from '../../files/text-file.js';
 import { foldersOf, resolveBlobs, type BlobsConfig } from './blobs.js';
-import { keyError, type ConfigDocument, type KeyPath } from './document.js';
+import {
+  CONFIG_FILES,
+  keyError,
+  readSetting,
+  type ConfigDocument,
+  type KeyPath,
+} from './document.js';
 import type { ConfigFile, MountEntry } from './schema.js';
 import { validate } from './validate.js';
-import { expandVariables, resolveLocation, schemeOf, switchedOn, isFolder } from './values.js';
+import { resolveLocation, schemeOf, switchedOn, isFolder } from './values.js';
 import { unsetVariableIn, variablesIn } from './values.js';
 
 export { schemeOf };
@@ -60,8 +66,6 @@ function spell(entry: MountEntry): Spelling {
   return { source, sourceHasVariable: variablesIn(source).length > 0, defaulted };
 }
 
-const FILE_NAMES = ['mounts.yaml', 'mounts.yml', 'mounts.json'];
-
 /** The configuration file, in the real path of `dir`. Undefined if there is none, or no `dir`. */
 export async function findConfigFile(dir: string): Promise<string | undefined> {
   if (typeof dir !== 'string' || dir.includes('\0')) {
@@ -76,7 +80,7 @@ export async function findConfigFile(dir: string): Promise<string | undefined> {
     const message = `Cannot read ${dir}: ${messageOf(cause)}. Check the path and its permissions.`;
     throw new StoreError('IO_ERROR', message, { cause });
   }
-  const found = FILE_NAMES.filter((name) => entries.includes(name));
+  const found = CONFIG_FILES.filter((name) => entries.includes(name));
   if (found.length > 1) {
     throw new StoreError('INVALID_CONFIG', `${real} has ${found.join(' and ')}. Keep only one.`);
   }
@@ -138,25 +142,23 @@ export function resolveConfig(document: ConfigDocument): InstanceConfig {
   const dir = dirname(document.file);
   const location = (text: string): string => resolveLocation(text, dir);
 
-  function read<T>(path: KeyPath, text: string, convert: (text: string) => T): T {
-    try {
-      return convert(expandVariables(text));
-    } catch (error) {
-      throw keyError(document, path, `is not valid. ${messageOf(error)}`);
-    }
+  /** One value may stand for a list of one. */
+  function readList(
+    path: KeyPath,
+    value: string | string[],
+    convert: (text: string) => string,
+  ): string[] {
+    if (typeof value === 'string') return [readSetting(document, path, value, convert)];
+    return value.map((text, index) => readSetting(document, [...path, index], text, convert));
   }
 
   function readMount(entry: MountEntry, index: number): MountConfig {
     const at = (...path: KeyPath): KeyPath => ['mounts', index, ...path];
-    const list = (key: keyof MountEntry, convert: (text: string) => string): string[] => {
-      const value = entry[key] ?? [];
-      return typeof value === 'string'
-        ? [read(at(key), value, convert)]
-        : value.map((text, position) => read(at(key, position), text, convert));
-    };
+    const list = (key: keyof MountEntry, convert: (text: string) => string): string[] =>
+      readList(at(key), entry[key] ?? [], convert);
     const mount = {
-      name: read(at('name'), entry.name, String),
-      source: read(at('source'), entry.source, location),
+      name: readSetting(document, at('name'), entry.name, String),
+      source: readSetting(document, at('source'), entry.source, location),
       paths: list('paths', Array.isArray(entry.paths) ? normalizePath : mountPath),
       pathsSupportingFragments: list('pathsSupportingFragments', fragmentPattern),
     };
@@ -174,18 +176,17 @@ export function resolveConfig(document: ConfigDocument): InstanceConfig {
     const checks: { -readonly [K in keyof CheckSettings]: CheckSettings[K] } = {};
     for (const key of ['uniqueValues', 'crossMountReferences'] as const) {
       const value = entry[key] ?? undefined;
-      if (value !== undefined) checks[key] = read(['checks', key], String(value), switchedOn);
+      if (value !== undefined)
+        checks[key] = readSetting(document, ['checks', key], String(value), switchedOn);
     }
     for (const key of ['forbiddenNodeTypes', 'excludedNodeTypes'] as const) {
-      const value = entry[key];
-      if (typeof value === 'string') checks[key] = [read(['checks', key], value, nodeType)];
-      else if (value)
-        checks[key] = value.map((text, i) => read(['checks', key, i], text, nodeType));
+      const value = entry[key] ?? undefined;
+      if (value !== undefined) checks[key] = readList(['checks', key], value, nodeType);
     }
     return checks;
   }
 
-  const store = read(['store'], written.store ?? './nodes', location);
+  const store = readSetting(document, ['store'], written.store ?? './nodes', location);
   const blobs = resolveBlobs(document, written.blobs, dir);
   if (isFolder(store) && (store === dir || foldersOf(blobs).includes(store))) {
     throw keyError(document, ['store'], 'needs a folder of its own, such as ./nodes.');
@@ -195,14 +196,17 @@ export function resolveConfig(document: ConfigDocument): InstanceConfig {
   return { dir, file: document.file, store, blobs, mounts, ...checks };
 }
 
+export async function loadDocument(dir: string): Promise<ConfigDocument> {
+  const { file, text } = await readConfigFile(dir);
+  return parseConfig(file, text);
+}
+
 /** Only `blobs:`, so the variables of the other settings need not be set. */
 export async function loadBlobsConfig(dir: string): Promise<BlobsConfig> {
-  const { file, text } = await readConfigFile(dir);
-  const document = await parseConfig(file, text);
-  return resolveBlobs(document, validate(document).blobs, dirname(file));
+  const document = await loadDocument(dir);
+  return resolveBlobs(document, validate(document).blobs, dirname(document.file));
 }
 
 export async function loadConfig(dir: string): Promise<InstanceConfig> {
-  const { file, text } = await readConfigFile(dir);
-  return resolveConfig(await parseConfig(file, text));
+  return resolveConfig(await loadDocument(dir));
 }

@@ -1,6 +1,9 @@
 /** A parsed configuration file, in either syntax. */
-import { StoreError } from '../../core/base/errors.js';
+import { messageOf, StoreError } from '../../core/base/errors.js';
 import type { MountEntry } from './schema.js';
+import { expandVariables } from './values.js';
+
+export const CONFIG_FILES = ['mounts.yaml', 'mounts.yml', 'mounts.json'];
 
 /** The keys and list positions that lead to a value. */
 export type KeyPath = readonly (string | number)[];
@@ -41,4 +44,18 @@ export function keyError(document: ConfigDocument, path: KeyPath, problem: strin
   );
   const key = steps.join('').replace(/^\./, '') || 'the file';
   return syntaxError(document.file, document.lineOf(path), `${key} ${problem}`);
+}
+
+/** What the text at `path` means, once its variables are expanded. A failure names the key. */
+export function readSetting<T>(
+  document: ConfigDocument,
+  path: KeyPath,
+  text: string,
+  convert: (text: string) => T,
+): T {
+  try {
+    return convert(expandVariables(text));
+  } catch (error) {
+    throw keyError(document, path, `is not valid. ${messageOf(error)}`);
+  }
 }

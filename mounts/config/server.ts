@@ -1,11 +1,9 @@
 /** Reads `server:`. It is no part of `InstanceConfig`, so nothing copies or prints a token. */
-import { messageOf } from '../../core/base/errors.js';
 import { normalizeGlob } from '../../core/paths/glob.js';
-import { mountPath, parseConfig, readConfigFile } from './config.js';
-import { keyError, type KeyPath } from './document.js';
+import { loadDocument, mountPath } from './config.js';
+import { keyError, readSetting, type KeyPath } from './document.js';
 import { ROLES } from './server-schema.js';
 import { validate } from './validate.js';
-import { expandVariables } from './values.js';
 
 export { ROLES };
 export type Role = (typeof ROLES)[number];
@@ -39,23 +37,12 @@ function ruleOf(text: string): string {
 }
 
 export async function loadServerConfig(dir: string): Promise<ServerConfig> {
-  const { file, text } = await readConfigFile(dir);
-  const document = await parseConfig(file, text);
+  const document = await loadDocument(dir);
   const { server } = validate(document);
   const refusal = (path: KeyPath, fault: string): Error =>
     keyError(document, ['server', ...path], fault);
-
-  function read(
-    path: KeyPath,
-    written: string,
-    convert: (text: string) => string = String,
-  ): string {
-    try {
-      return convert(expandVariables(written));
-    } catch (error) {
-      throw refusal(path, `is not valid. ${messageOf(error)}`);
-    }
-  }
+  const read = (path: KeyPath, text: string, convert: (text: string) => string = String): string =>
+    readSetting(document, ['server', ...path], text, convert);
 
   const seen = new Set<string>();
   const tokens = (server?.tokens ?? []).map((entry, index): TokenConfig => {
