@@ -9,7 +9,7 @@ import { restoreClonePin } from './clone/clone-pin.js';
 import { CompositeNodeStore, type MountOptions } from '../composite/composite-node-store.js';
 import { Confinement } from './clone/confinement.js';
 import { resolveParts, type Parts } from './wiring/container.js';
-import { boundMounts, LiveMounts, withBound } from './mounts/live-mounts.js';
+import { LiveMounts, withBound } from './mounts/live-mounts.js';
 import { releaseGone } from '../composite/earlier-releases.js';
 import { keptReleases } from './mounts/kept-releases.js';
 import { parseLayout } from '../composite/layout.js';
@@ -53,8 +53,6 @@ export interface Purpose {
 /** What the steps of one opening share. */
 interface Opening {
   readonly parts: Parts;
-  /** The mounts that modules bound. */
-  readonly bound: readonly MountBinding[];
   readonly options: StoreOptions;
   readonly purpose: Purpose;
   readonly undo: Undo;
@@ -85,10 +83,9 @@ export async function assemble(
 
   const modules = modulesOf(given);
   const parts = await resolveParts(config, modules, { isOurs: !purpose.isVisit });
-  const bound = boundMounts(config, parts);
   const undo: Undo = [parts.dispose];
-  for (const mount of bound) if ('store' in mount) undo.push(() => mount.store.close());
-  const opening = { parts, bound, options, purpose, undo };
+  for (const mount of parts.bound) if ('store' in mount) undo.push(() => mount.store.close());
+  const opening = { parts, options, purpose, undo };
 
   try {
     await checkSources(config, opening);
@@ -107,7 +104,7 @@ export async function assemble(
     const chosen = await chooseMounts(config, global.engine, opening);
     const store = await compose(global, chosen, opening);
     const settings = { cacheBytes, keepsUnset: Boolean(purpose.keepsUnset) };
-    const live = new LiveMounts(store, chosen.config, parts, bound, settings);
+    const live = new LiveMounts(store, chosen.config, parts, settings);
     const close = closer(store, live, parts);
     // The composite now owns the stores, and its history may need the pins.
     undo.splice(0, undo.length, close);
@@ -148,7 +145,7 @@ async function checkSources(config: InstanceConfig, { parts, purpose }: Opening)
     !isNew && Boolean((keepsUnset && lacksVariable(mount)) || (isVisit && keepsRecord));
   await checkMounts(
     config,
-    parts.mounts.filter((mount) => !mayStayAsRecorded(mount)),
+    withBound(config, parts).filter((mount) => !mayStayAsRecorded(mount)),
   );
 }
 
@@ -216,9 +213,9 @@ function warningsOf(
 
 async function showFile(
   config: InstanceConfig,
-  { parts, bound, options, undo }: Opening,
+  { parts, options, undo }: Opening,
 ): Promise<Chosen> {
-  const checked = await checkMounts(config, withBound(config, bound));
+  const checked = await checkMounts(config, withBound(config, parts));
   return { config, mounts: await openMounts(config, checked, parts, options, undo), warnings: [] };
 }
 
@@ -229,8 +226,9 @@ async function showRecord(
   opening: Opening,
 ): Promise<Chosen | undefined> {
   if (!hasRecord(head)) return undefined;
-  const { parts, bound, options, undo } = opening;
-  const isFree = ({ name }: { name: string }): boolean => !bound.some((one) => one.name === name);
+  const { parts, options, undo } = opening;
+  const isFree = ({ name }: { name: string }): boolean =>
+    !parts.bound.some((one) => one.name === name);
   const all = parseLayout(head.mounts).mounts;
   const found = await openRecorded(config, all.filter(isFree), parts, options.cacheBytes, undo);
   const gone = found.lacking.find(({ source }) => source !== undefined);

@@ -47,8 +47,6 @@ export class LiveMounts {
     /** What is being served. */
     public config: InstanceConfig,
     private readonly parts: Parts,
-    /** The mounts that modules bound. They stay for as long as the instance is open. */
-    private readonly bound: readonly MountBinding[],
     private readonly settings: { readonly cacheBytes?: number; readonly keepsUnset: boolean },
   ) {}
 
@@ -59,7 +57,7 @@ export class LiveMounts {
   async swap(name: string, source: string, options: SwapOptions = {}): Promise<MountChange> {
     checkOptions('swapMount', options, { dryRun: is.flag });
     const { dryRun = false } = options;
-    if (this.isBound(name)) {
+    if (this.parts.bound.some((mount) => mount.name === name)) {
       const message = `Mount ${quote(name)} is bound by a module, not the file. Change the module.`;
       throw new StoreError('INVALID_ARGUMENT', message, { mount: name });
     }
@@ -145,10 +143,6 @@ export class LiveMounts {
     await this.changes.idle;
   }
 
-  private isBound(name: string): boolean {
-    return this.bound.some((mount) => mount.name === name);
-  }
-
   inTurn<T>(dryRun: boolean, work: () => Promise<T>): Promise<T> {
     return this.changes.run(() => {
       if (dryRun) this.store.engine.checkOpen();
@@ -174,7 +168,7 @@ export class LiveMounts {
           'Put it back, or close the instance and open it again.',
       );
     }
-    const wanted = withBound(next, this.bound);
+    const wanted = withBound(next, this.parts);
     const opening = { readOnly: options.dryRun, cacheBytes };
     const undo: Undo = [];
     try {
@@ -193,13 +187,8 @@ export class LiveMounts {
   }
 }
 
-export function boundMounts(config: InstanceConfig, parts: Parts): MountBinding[] {
-  const configured = new Set<MountBinding>(config.mounts);
-  return parts.mounts.filter((mount) => !configured.has(mount));
-}
-
 /** A mount that a module bound replaces the configured one of its name. */
-export function withBound(config: InstanceConfig, bound: readonly MountBinding[]): MountBinding[] {
+export function withBound(config: InstanceConfig, { bound }: Parts): MountBinding[] {
   const names = new Set(bound.map(({ name }) => name));
   return [...config.mounts.filter(({ name }) => !names.has(name)), ...bound];
 }

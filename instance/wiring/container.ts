@@ -15,7 +15,8 @@ import type { Logger } from '../../core/contracts/logger.js';
 export interface Parts {
   readonly storageKinds: readonly StorageKind[];
   readonly dataStoreKinds: readonly DataStoreKind[];
-  readonly mounts: readonly MountBinding[];
+  /** The mounts that modules bound. They stay for as long as the instance is open. */
+  readonly bound: readonly MountBinding[];
   readonly checks: readonly MountCheck[];
   readonly hooks: readonly CommitHook[];
   readonly observers: readonly (Observer | Observer['contentChanged'] | ObserverBinding)[];
@@ -24,12 +25,6 @@ export interface Parts {
   readonly diagnostics: Diagnostics;
   /** Runs the modules' deactivation handlers, in no set order. */
   dispose(): Promise<void>;
-}
-
-function withoutReplaced(mounts: MountBinding[], config: InstanceConfig): MountBinding[] {
-  const configured = new Set<MountBinding>(config.mounts);
-  const added = new Set(mounts.filter((mount) => !configured.has(mount)).map(({ name }) => name));
-  return mounts.filter((mount) => !(configured.has(mount) && added.has(mount.name)));
 }
 
 /**
@@ -44,13 +39,16 @@ export async function resolveParts(
   const bindings = new Bindings(modules);
   const { logger } = applicationIn(modules);
   const diagnostics = new Diagnostics(logger);
+  const configured = new Set<MountBinding>(config.mounts);
   const dispose = (): Promise<void> => bindings.dispose();
   try {
     await bindings.load(config);
     return {
       storageKinds: await bindings.all(TYPES.StorageKind),
       dataStoreKinds: await bindings.all(TYPES.DataStoreKind),
-      mounts: isOurs ? withoutReplaced(await bindings.all(TYPES.Mount), config) : config.mounts,
+      bound: isOurs
+        ? (await bindings.all(TYPES.Mount)).filter((each) => !configured.has(each))
+        : [],
       checks: toCheckList(await bindings.all(TYPES.MountCheck)),
       hooks: toHookList(await bindings.all(TYPES.CommitHook)),
       observers: isOurs ? await bindings.all(TYPES.Observer) : [],
