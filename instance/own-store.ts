@@ -35,32 +35,10 @@ type OwnStoreOptions = StoreOptions & {
   readonly freshReplica?: boolean;
 };
 
-/** A shared storage comes with a local replica: one kept in `dir`, or else a temporary one. */
-async function withReplica(
-  opened: Storage | SharedStorage,
-  dir: string | undefined,
-): Promise<{ storage: Storage; shared?: SharedStorage }> {
-  if (!isSharedStorage(opened)) return { storage: opened };
-  try {
-    return {
-      storage: new WriteBehind(await (dir === undefined ? temporaryReplica() : openReplica(dir))),
-      shared: opened,
-    };
-  } catch (error) {
-    await opened.close();
-    throw error;
-  }
-}
-
-/** Closes `shared` if it refuses. */
-async function refuseBackgroundUploads(
-  { file, blobs }: InstanceConfig,
-  shared: SharedStorage,
-): Promise<void> {
+function refuseBackgroundUploads({ file, blobs }: InstanceConfig): void {
   const defers = (part: BlobsConfig): boolean =>
     typeof part !== 'string' && part.kind === 'caching' && Boolean(part.background);
   if (!partsOf(blobs).some(defers)) return;
-  await shared.close();
   throw new StoreError(
     'INVALID_CONFIG',
     `${file}: blobs cannot upload in the background in a cluster, since other members ` +
@@ -92,20 +70,27 @@ async function openOnce(
 ): Promise<EngineNodeStore> {
   const storageKind = requireKind(storageKinds, config.store, `${config.file}: store`);
   const blobs = await openBlobs(config, dataStoreKinds, { readOnly, logger });
-  let storages: { storage: Storage; shared?: SharedStorage };
+  let storage: Storage;
+  let shared: SharedStorage | undefined;
   try {
     const opened =
       readOnly && (await awaitsStore(config))
         ? new MemoryStorage()
         : await storageKind.open(config.store, { readOnly, ...(logger && { logger }) });
-    if (isSharedStorage(opened) && !readOnly) await refuseBackgroundUploads(config, opened);
-    storages = await withReplica(opened, freshReplica ? undefined : config.dir);
-    if (storages.shared) onReplica?.(storages.storage.location);
+    if (isSharedStorage(opened)) {
+      shared = opened;
+      if (!readOnly) refuseBackgroundUploads(config);
+      // A shared storage is read through a local replica.
+      storage = new WriteBehind(
+        await (freshReplica ? temporaryReplica() : openReplica(config.dir)),
+      );
+      onReplica?.(storage.location);
+    } else storage = opened;
   } catch (error) {
+    await shared?.close().catch(diagnostics.ignore('close the shared storage'));
     await blobs.close().catch(diagnostics.ignore('close the data store'));
     throw error;
   }
-  const { storage, shared } = storages;
   const all = { ...options, storage, blobs, readOnly, diagnostics };
   const engine = await (shared ? openMember({ ...all, shared }) : Engine.open(all));
   await registerWriter(engine, placeOf(config));
