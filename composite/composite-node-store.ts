@@ -84,6 +84,8 @@ export interface MountRestriction {
 export class CompositeNodeStore extends EngineNodeStore {
   /** @internal */
   readonly checker: Checker;
+  /** @internal Whether this member refuses commits, since its cluster has other mounts. */
+  isApart = false;
   /** The head's, except while a change of mounts is being published. */
   private layout!: Layout;
   /** The layout that is coming or has just gone, for the commits on either side of the change. */
@@ -92,7 +94,6 @@ export class CompositeNodeStore extends EngineNodeStore {
   private readonly earlier: EarlierReleases;
   /** Where this member had each release, by hash. A revision may name another member's path. */
   private readonly sources = new Map<string, string>();
-  private hasWarned = false;
   private closing: Promise<void> | undefined = undefined;
 
   private constructor(
@@ -274,21 +275,16 @@ export class CompositeNodeStore extends EngineNodeStore {
     if (this.hasMembers && !agrees(layout, revision)) throw disagreement(layout, revision);
   }
 
-  /** @internal Whether this member refuses commits, since its cluster has other mounts. */
-  get isApart(): boolean {
-    return this.hasMembers && this.hasWarned;
-  }
-
   /** Once, each time that the member comes to differ from its cluster. */
   private warnIfApart(): void {
     const { head } = this.log;
     const layout = this.layoutOf(head);
     const isApart = !agrees(layout, head);
-    if (isApart && !this.hasWarned) {
+    if (isApart && !this.isApart) {
       const { message, code } = disagreement(layout, head);
       this.diagnostics.warn(message, { code });
     }
-    this.hasWarned = isApart;
+    this.isApart = isApart;
   }
 
   private layoutOf({ mounts }: Revision): Layout {

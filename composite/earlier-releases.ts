@@ -8,12 +8,12 @@ import type { MountRecord, Release } from './layout.js';
 import { processDiagnostics } from '../core/contracts/diagnostics.js';
 
 const MAX_OPEN = 8;
-export const GONE = [
-  'NOT_AN_INSTANCE',
-  'MOUNT_NOT_FOUND',
-  'REVISION_NOT_FOUND',
-  'REVISION_EXPIRED',
-];
+const GONE = ['NOT_AN_INSTANCE', 'MOUNT_NOT_FOUND', 'REVISION_NOT_FOUND', 'REVISION_EXPIRED'];
+
+/** Throws any error but one that says that a release is not there. */
+export function unlessGone(error: unknown): undefined {
+  if (!hasCode(error, ...GONE)) throw error;
+}
 
 export class EarlierReleases {
   /** By source and revision, the least recently used first. */
@@ -107,7 +107,7 @@ export class EarlierReleases {
         return { store, source, root };
       } catch (error) {
         await store?.close();
-        if (!hasCode(error, ...GONE)) throw error;
+        unlessGone(error);
         missing ??= error;
       }
     }
@@ -149,11 +149,8 @@ async function among(
   );
   if (same) return same;
   for (const { store } of mounted) {
-    try {
-      return { store, root: await store.getRootAt(revision) };
-    } catch (error) {
-      if (!hasCode(error, ...GONE)) throw error;
-    }
+    const root = await store.getRootAt(revision).catch(unlessGone);
+    if (root) return { store, root };
   }
   return undefined;
 }

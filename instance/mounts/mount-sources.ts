@@ -2,21 +2,15 @@
 import { resolve } from 'node:path';
 import { hasCode, messageOf, quote, StoreError, type ErrorCode } from '../../core/base/errors.js';
 import { isWithin, normalizePath } from '../../core/paths/path.js';
-import { loadConfig, type InstanceConfig } from '../../mounts/config/config.js';
+import { loadConfig, type InstanceConfig, type MountConfig } from '../../mounts/config/config.js';
 import { readPins, removePin, writePin, type PinAccess } from '../pins/pins.js';
 import { refuseIfLapsed } from '../clone/clone-pin.js';
 import { awaitsStore } from '../own-store.js';
 
-interface SourcedMount {
-  readonly name: string;
-  readonly source: string;
-  readonly paths: readonly string[];
-}
-
 /** The configuration of a mount's source, once that is known to be fit to mount in `holder`. */
 export async function checkSource(
   holder: InstanceConfig,
-  { name, source, paths }: SourcedMount,
+  { name, source, paths }: Pick<MountConfig, 'name' | 'source' | 'paths'>,
 ): Promise<InstanceConfig> {
   const dir = resolve(holder.dir, source);
   const refusal = (code: ErrorCode, problem: string, path?: string): StoreError =>

@@ -21,7 +21,7 @@ import {
   resolveConfig,
 } from '../../mounts/config/config.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
-import { findCommit, type Intent, type SyncPoint } from '../clone/sync-point.js';
+import { findCommit, type SyncPoint } from '../clone/sync-point.js';
 import { resolveParts } from '../wiring/container.js';
 import { releaseGone } from '../../composite/earlier-releases.js';
 import { parseLayout } from '../../composite/layout.js';
@@ -72,17 +72,6 @@ export class PendingConfig {
   }
 }
 
-async function findPending(
-  dir: string,
-): Promise<{ intent: Intent; pending: PendingConfig; text: string } | undefined> {
-  const point: SyncPoint | undefined = (await readCloneRecord(dir))?.synced;
-  const intent = point?.intent;
-  if (intent?.kind !== 'refresh') return undefined;
-  const pending = await PendingConfig.of(dir, intent.id);
-  const text = await pending.read();
-  return text === undefined ? undefined : { intent, pending, text };
-}
-
 /**
  * The configuration of a refresh that is committed in `log` and not yet in the file, if any.
  * With `writes`, which needs a lock that keeps refreshes out, it is put there, and one that was
@@ -93,9 +82,12 @@ export async function settleConfig(
   log: RevisionLog,
   writes: boolean,
 ): Promise<InstanceConfig | undefined> {
-  const found = await findPending(dir);
-  if (!found) return undefined;
-  const { intent, pending, text } = found;
+  const point: SyncPoint | undefined = (await readCloneRecord(dir))?.synced;
+  const intent = point?.intent;
+  if (intent?.kind !== 'refresh') return undefined;
+  const pending = await PendingConfig.of(dir, intent.id);
+  const text = await pending.read();
+  if (text === undefined) return undefined;
   const isCommitted = (await findCommit(log, intent)) !== undefined;
   if (writes) await (isCommitted ? pending.publish() : pending.discard());
   return isCommitted ? pending.parse(text) : undefined;

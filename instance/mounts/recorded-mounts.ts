@@ -1,6 +1,6 @@
 /** The mounts that a revision recorded, for those who must not follow the file or the environment. */
 import { realpath } from 'node:fs/promises';
-import { hasCode, quote, StoreError } from '../../core/base/errors.js';
+import { quote, StoreError } from '../../core/base/errors.js';
 import type { EngineNodeStore } from '../../core/engine/engine-node-store.js';
 import { MemoryNodeStore } from '../../core/engine/memory-node-store.js';
 import type { RootState } from '../../core/contracts/node-store.js';
@@ -8,7 +8,7 @@ import type { Revision } from '../../core/journal/revision.js';
 import { spellingOf, type InstanceConfig, type MountConfig } from '../../mounts/config/config.js';
 import type { MountOptions } from '../../composite/composite-node-store.js';
 import type { Parts } from '../wiring/container.js';
-import { GONE, releaseGone } from '../../composite/earlier-releases.js';
+import { releaseGone, unlessGone } from '../../composite/earlier-releases.js';
 import { servesAs } from '../../composite/excerpt.js';
 import { GoneNode } from '../../composite/gone-release.js';
 import { keptReleases } from './kept-releases.js';
@@ -73,10 +73,6 @@ class ReleaseFinder {
     }
     return this.opened.get(dir);
   }
-}
-
-function unlessGone(error: unknown): undefined {
-  if (!hasCode(error, ...GONE)) throw error;
 }
 
 export function realDir(dir: string): Promise<string> {
