@@ -15,6 +15,8 @@ describe('the public surface', () => {
   it('has exactly the error codes that the errors page lists', () => {
     const codes = captures(read('core/base/errors.ts'), /^ {2}\| '([A-Z_]+)'/gm);
     expect(codes).to.include('CONFLICT');
-    expect(captures(read('docs/errors.md'), /^\| `([A-Z_]+)`/gm)).to.have.members(codes);
+    expect(
+      captures(read('docs/errors.md').split('## Warnings')[0], /^\| `([A-Z_]+)`/gm),
+    ).to.have.members(codes);
   });
 });
