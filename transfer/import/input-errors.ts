@@ -16,3 +16,12 @@ export function locate(error: unknown, place: string): unknown {
   }
   return error;
 }
+
+/** Runs `work`, and locates what it throws. */
+export function located<T>(place: string, work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    throw locate(error, place);
+  }
+}

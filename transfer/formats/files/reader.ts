@@ -3,7 +3,7 @@ import { MAX_DEPTH, tooDeep } from '../../../core/base/limits.js';
 import { checkName, joinPath } from '../../../core/paths/path.js';
 import { createProperty } from '../../../core/tree/property.js';
 import type { FileEntry } from '../../import/folders/entry.js';
-import { locate } from '../../import/input-errors.js';
+import { located } from '../../import/input-errors.js';
 import { UNSELECTED, type ReadContext, type SourceNode } from '../../import/source.js';
 import { binaryOf } from '../vault/entries.js';
 import { guessMimeType } from '../vault/file-node.js';
@@ -27,12 +27,10 @@ export async function* readFiles(source: string, context: ReadContext): AsyncIte
       const properties = path === '/' && context.at === '/' ? [] : [FOLDER];
       yield { path, properties, binaries: [], implied: true };
       for (const child of (await entry.list()).reverse()) {
-        try {
+        located(child.location, () => {
           checkName(child.name);
           if (depth >= MAX_DEPTH) throw tooDeep(path);
-        } catch (error) {
-          throw locate(error, child.location);
-        }
+        });
         stack.push({ entry: child, path: joinPath(path, child.name), depth: depth + 1 });
       }
     }

@@ -1,6 +1,6 @@
 /** What the name of a Sling JSON file says. */
 import { checkName } from '../../../core/paths/path.js';
-import { locate } from '../../import/input-errors.js';
+import { located } from '../../import/input-errors.js';
 
 /** `n.infinity.json`, `n.tidy.infinity.json`, `n.-1.json` or `n.tidy.3.json`. */
 const DUMP = /(\.tidy)?(\.infinity|\.-1|\.tidy\.\d+)(\.tidy)?\.json$/i;
@@ -27,10 +27,6 @@ export function nodeNameOf(stem: string, location: string): string {
   } catch (error) {
     if (!(error instanceof URIError)) throw error;
   }
-  try {
-    checkName(name);
-  } catch (error) {
-    throw locate(error, location);
-  }
+  located(location, () => checkName(name));
   return name;
 }

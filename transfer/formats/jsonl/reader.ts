@@ -6,7 +6,7 @@ import type { NodeStore } from '../../../core/contracts/node-store.js';
 import { findBlob } from '../../../core/journal/stored-blob.js';
 import type { Blob, PropertyState } from '../../../core/contracts/property-state.js';
 import { createProperty } from '../../../core/tree/property.js';
-import { invalidInput, locate } from '../../import/input-errors.js';
+import { invalidInput, located } from '../../import/input-errors.js';
 import type { SourceBinary, SourceNode } from '../../import/source.js';
 import { blobFolderOf, parseLine, type JsonLine } from './line.js';
 import { readLines } from './lines.js';
@@ -20,13 +20,7 @@ export async function* readJsonl(file: string): AsyncIterable<SourceNode> {
     for (const text of lines) {
       const place = `${file}:${++number}`;
       if (text.trim() === '') continue;
-      let node: SourceNode;
-      try {
-        node = toNode(parseLine(text), blobs, place);
-      } catch (error) {
-        throw locate(error, place);
-      }
-      yield node;
+      yield located(place, () => toNode(parseLine(text), blobs, place));
     }
   }
 }

@@ -6,12 +6,12 @@ import { findBlob } from '../../../core/journal/stored-blob.js';
 import { CHILD_ORDER } from '../../../core/tree/child-order.js';
 import { checkName, joinPath, splitPath } from '../../../core/paths/path.js';
 import type { PropertyState } from '../../../core/contracts/property-state.js';
-import { invalidInput, locate } from '../../import/input-errors.js';
+import { invalidInput } from '../../import/input-errors.js';
 import type { ReadContext, SourceBinary } from '../../import/source.js';
 import type { Definition } from './definition.js';
 import { decodeXmlName, dropFirstIndex } from './names.js';
 import { parseVaultValue, toProperty } from './values.js';
-import { decodeXml, malformedXml } from './xml.js';
+import { parseXml } from './xml.js';
 
 interface Attribute {
   readonly name: string;
@@ -45,7 +45,6 @@ export function readDocView(
   rootPath: string,
   context: ReadContext,
 ): void {
-  const text = decodeXml(bytes, file);
   const parser = new SaxesParser();
   const rootDepth = splitPath(rootPath).length;
   const open: OpenElement[] = [];
@@ -72,9 +71,6 @@ export function readDocView(
     return { path, node: isPlaceholder ? undefined : parent.node?.child(name) };
   }
 
-  parser.on('error', (error) => {
-    throw malformedXml(error, `${place()}:${parser.column}`);
-  });
   parser.on('attribute', ({ name, value }) => {
     if (name === 'xmlns' || name.startsWith('xmlns:')) return;
     attributes.push({ name: decodeXmlName(name), value, line: parser.line });
@@ -108,11 +104,7 @@ export function readDocView(
     if (!element?.ignoresOrder) element?.node?.reorder(element.childNames);
   });
 
-  try {
-    parser.write(text).close();
-  } catch (error) {
-    throw locate(error, place());
-  }
+  parseXml(parser, bytes, file, place);
 }
 
 function parseAttribute(

@@ -1,7 +1,7 @@
 /** Sorts the entries of a folder by the node, or the property, that each one stands for. */
 import { checkName, joinPath } from '../../../core/paths/path.js';
 import { asciiHead, type FileEntry } from '../../import/folders/entry.js';
-import { invalidInput, locate } from '../../import/input-errors.js';
+import { invalidInput, located } from '../../import/input-errors.js';
 import type { ReadContext, SourceBinary } from '../../import/source.js';
 import { isDocView } from './docview.js';
 import { decodeFileName, dropFirstIndex } from './names.js';
@@ -100,11 +100,7 @@ function binaryProperties(files: readonly FileEntry[]): SourceBinary[] {
 
 function nameOf(entry: FileEntry, fileName: string): string {
   const name = decodeFileName(fileName);
-  try {
-    checkName(name);
-  } catch (error) {
-    throw locate(error, entry.location);
-  }
+  located(entry.location, () => checkName(name));
   return name;
 }
 

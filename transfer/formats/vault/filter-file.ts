@@ -2,11 +2,11 @@
 import { SaxesParser } from 'saxes';
 import { quote } from '../../../core/base/errors.js';
 import { normalizePath } from '../../../core/paths/path.js';
-import { invalidInput, locate } from '../../import/input-errors.js';
+import { invalidInput } from '../../import/input-errors.js';
 import type { ImportMode } from '../../import/source.js';
 import { Filter, type FilterRoot } from './filter.js';
 import { compilePattern } from './pattern.js';
-import { decodeXml, malformedXml } from './xml.js';
+import { parseXml } from './xml.js';
 
 export const MAX_FILTER_BYTES = 4 * 2 ** 20;
 
@@ -25,15 +25,11 @@ export function parseFilter(bytes: Buffer, file: string): Filter {
   if (bytes.length > MAX_FILTER_BYTES) {
     throw invalidInput(file, 'A filter has at most 4 MiB. Use fewer roots.');
   }
-  const text = decodeXml(bytes, file);
   const parser = new SaxesParser();
   const roots: FilterRoot[] = [];
   const place = (): string => `${file}:${parser.line}`;
   let depth = 0;
 
-  parser.on('error', (error) => {
-    throw malformedXml(error, `${place()}:${parser.column}`);
-  });
   parser.on('opentag', ({ name, attributes }) => {
     const expected = ELEMENTS[depth++] ?? [];
     if (!expected.includes(name)) {
@@ -64,10 +60,6 @@ export function parseFilter(bytes: Buffer, file: string): Filter {
   });
   parser.on('closetag', () => depth--);
 
-  try {
-    parser.write(text).close();
-  } catch (error) {
-    throw locate(error, place());
-  }
+  parseXml(parser, bytes, file, place);
   return new Filter(roots);
 }

@@ -1,12 +1,22 @@
+import type { SaxesParser } from 'saxes';
 import { decodeText, xmlEncodingOf } from '../../../files/text-file.js';
-import { invalidInput } from '../../import/input-errors.js';
+import { invalidInput, locate } from '../../import/input-errors.js';
 
-export function decodeXml(bytes: Buffer, file: string): string {
-  return decodeText(bytes, file, { declaredEncoding: xmlEncodingOf(bytes) });
-}
-
-/** `error` is the XML parser's. */
-export function malformedXml(error: Error, place: string): Error {
-  const cause = error.message.replace(/^\d+:\d+: /, '').replace(/\.$/, '');
-  return invalidInput(place, `Malformed XML: ${cause}.`);
+/** Feeds a whole file to `parser`. Its errors, and those of its handlers, get the current `place`. */
+export function parseXml(
+  parser: SaxesParser,
+  bytes: Buffer,
+  file: string,
+  place: () => string,
+): void {
+  const text = decodeText(bytes, file, { declaredEncoding: xmlEncodingOf(bytes) });
+  parser.on('error', ({ message }) => {
+    const cause = message.replace(/^\d+:\d+: /, '').replace(/\.$/, '');
+    throw invalidInput(`${place()}:${parser.column}`, `Malformed XML: ${cause}.`);
+  });
+  try {
+    parser.write(text).close();
+  } catch (error) {
+    throw locate(error, place());
+  }
 }
