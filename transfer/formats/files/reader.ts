@@ -1,6 +1,6 @@
 /** Reads an ordinary folder, or a zip of one. Names are taken as they are. */
 import { MAX_DEPTH, tooDeep } from '../../../core/base/limits.js';
-import { checkName, joinPath } from '../../../core/paths/path.js';
+import { baseName, checkName, joinPath } from '../../../core/paths/path.js';
 import { createProperty } from '../../../core/tree/property.js';
 import type { FileEntry } from '../../import/folders/entry.js';
 import { located } from '../../import/input-errors.js';
@@ -37,11 +37,12 @@ export async function* readFiles(source: string, context: ReadContext): AsyncIte
   }
 }
 
-function* fileNodes(file: FileEntry, path: string): Iterable<SourceNode> {
+/** An `nt:file` and its content. */
+export function* fileNodes(file: FileEntry, path: string): Iterable<SourceNode> {
   yield { path, properties: [FILE], binaries: [] };
   yield {
     path: joinPath(path, 'jcr:content'),
-    properties: [RESOURCE, createProperty('jcr:mimeType', guessMimeType(file.name))],
+    properties: [RESOURCE, createProperty('jcr:mimeType', guessMimeType(baseName(path)))],
     binaries: [binaryOf('jcr:data', [file])],
   };
 }

@@ -3,9 +3,10 @@ import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { basename, dirname, join, sep } from 'node:path';
-import { hasCode, quote, StoreError } from '../../../core/base/errors.js';
+import { quote, StoreError } from '../../../core/base/errors.js';
 import { findBlob } from '../../../core/journal/stored-blob.js';
 import type { Blob } from '../../../core/contracts/property-state.js';
+import { ifExists } from '../../../files/durable-files.js';
 import { invalidInput } from '../../import/input-errors.js';
 import type { SourceBinary } from '../../import/source.js';
 import { blobFolderOf } from '../jsonl/line.js';
@@ -73,9 +74,7 @@ export class OakBlobs {
 
 async function fileIn(folder: string, id: string, place: string): Promise<string | undefined> {
   const named = join(folder, id.slice(0, 2), id.slice(2, 4), id.slice(4, 6), id);
-  const file = await realpath(named).catch((error: unknown) => {
-    if (!hasCode(error, 'ENOENT', 'ENOTDIR')) throw error;
-  });
+  const file = await ifExists(realpath(named));
   if (!file) return undefined;
   const boundary = join(await realpath(dirname(folder)), basename(folder), sep);
   if (file.startsWith(boundary) && (await stat(file)).isFile()) return file;

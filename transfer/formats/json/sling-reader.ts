@@ -3,14 +3,14 @@ import { stat } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { quote } from '../../../core/base/errors.js';
 import { MAX_DEPTH, tooDeep } from '../../../core/base/limits.js';
-import { baseName, joinPath, splitPath } from '../../../core/paths/path.js';
+import { joinPath, splitPath } from '../../../core/paths/path.js';
 import { createProperty } from '../../../core/tree/property.js';
 import { fileChunks } from '../../../files/text-file.js';
 import { openDisk } from '../../import/folders/disk.js';
 import type { FileEntry } from '../../import/folders/entry.js';
 import { invalidInput, locate } from '../../import/input-errors.js';
 import type { ReadContext, SourceNode } from '../../import/source.js';
-import { guessMimeType } from '../vault/file-node.js';
+import { fileNodes } from '../files/reader.js';
 import { parseObjects } from './parser.js';
 import { isDumpName, isRootStem, nodeNameOf, stemOf } from './sling-names.js';
 import { withReferences } from './sling-references.js';
@@ -20,6 +20,8 @@ type Descriptor = Pick<FileEntry, 'name' | 'location' | 'stream'>;
 
 /** The entries of one folder that stand for the same node. */
 type Parts = Partial<Record<'descriptor' | 'folder' | 'file', FileEntry>>;
+
+const FOLDER = createProperty('jcr:primaryType', 'sling:Folder', 'Name');
 
 export async function* readSlingJson(
   source: string,
@@ -61,7 +63,7 @@ async function* readFolder(
     const { descriptor, file } = parts;
     if (file) yield* readPlainFile(file, descriptor, child, context);
     else if (descriptor) yield* readFile(descriptor, child, context);
-    else yield { ...typed(child, 'sling:Folder'), implied: true };
+    else yield { path: child, properties: [FOLDER], binaries: [], implied: true };
     if (parts.folder) yield* readFolder(parts.folder, child, context);
   }
 }
@@ -94,33 +96,11 @@ async function* readPlainFile(
   path: string,
   context: ReadContext,
 ): AsyncIterable<SlingNode> {
-  const resource = typed(joinPath(path, 'jcr:content'), 'nt:resource');
-  const mimeType = guessMimeType(baseName(path));
-  const defaults = new Map<string, SlingNode>([
-    [
-      resource.path,
-      {
-        path: resource.path,
-        properties: [...resource.properties, createProperty('jcr:mimeType', mimeType)],
-        binaries: [
-          {
-            name: 'jcr:data',
-            isArray: false,
-            values: [(store) => store.createBlob(file.stream())],
-          },
-        ],
-      },
-    ],
-    [path, typed(path, 'nt:file')],
-  ]);
+  const defaults = new Map([...fileNodes(file, path)].reverse().map((node) => [node.path, node]));
   for await (const node of descriptor ? readFile(descriptor, path, context) : []) {
     const { properties = [], binaries = [] } = defaults.get(node.path) ?? {};
     defaults.delete(node.path);
     yield { ...node, properties: [...properties, ...node.properties], binaries };
   }
   yield* defaults.values();
-}
-
-function typed(path: string, type: string): SlingNode {
-  return { path, properties: [createProperty('jcr:primaryType', type, 'Name')], binaries: [] };
 }
