@@ -2,21 +2,18 @@
 import { createHash } from 'node:crypto';
 import { readdir, rename } from 'node:fs/promises';
 import { join } from 'node:path';
-import { isDeepStrictEqual } from 'node:util';
 import { discard, ifExists, makeDirectory } from '../../files/durable-files.js';
 import { writeFailure } from '../../files/durable-files.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
 import { resolveParts, type Parts } from '../../instance/wiring/container.js';
 import type { ModuleOptions } from '../../instance/instance.js';
 import { releaseGone } from '../../composite/earlier-releases.js';
-import { originOf } from '../../composite/excerpt.js';
 import { RELEASES } from '../../instance/mounts/kept-releases.js';
-import { parseLayout, type MountRecord } from '../../composite/layout.js';
+import { parseLayout } from '../../composite/layout.js';
 import { checkSource } from '../../instance/mounts/mount-sources.js';
 import { isSealedInstance } from '../../instance/own-store.js';
 import { loadCommittedConfig } from '../../instance/mounts/pending-config.js';
 import { checkOptions } from '../../core/base/options.js';
-import type { Revision } from '../../core/journal/revision.js';
 import { filtersOver } from '../../instance/clone/clone-record.js';
 import { findConfigFile } from '../../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
@@ -82,7 +79,7 @@ export async function backupInstance(
 class Backup {
   readonly copied: Copied = { records: 0, binaries: 0, bytes: 0 };
 
-  constructor(private readonly parts: Parts) {}
+  constructor(readonly parts: Parts) {}
 
   /** Resolves to the revision copied. */
   async copy(config: InstanceConfig, dir: string): Promise<string> {
@@ -188,7 +185,7 @@ class Backup {
     dir: string,
   ): Promise<MountConfig[]> {
     if (config.mounts.length > 0 && (await filtersOver(config.dir)).length > 0) {
-      const { mounts, lacking } = await this.copyExcerpts(config, head, dir);
+      const { mounts, lacking } = await copyExcerpts(config, head, dir, this);
       if (lacking.length > 0) throw releaseGone(lacking[0]);
       return mounts;
     }
@@ -219,30 +216,9 @@ class Backup {
       const revision = await source.log.revision(id);
       if (seen.has(revision.mounts)) continue;
       seen.add(revision.mounts);
-      excerpts.push(...(await this.copyExcerpts(config, revision, dir, copied)).mounts);
+      excerpts.push(...(await copyExcerpts(config, revision, dir, this, copied)).mounts);
     }
     return excerpts;
-  }
-
-  private async copyExcerpts(
-    config: InstanceConfig,
-    revision: Revision,
-    dir: string,
-    except: readonly MountRecord[] = [],
-  ): Promise<{ mounts: MountConfig[]; lacking: MountRecord[] }> {
-    const layout = parseLayout(revision.mounts);
-    const records = layout.mounts.filter(
-      (record) =>
-        record.source !== undefined &&
-        !except.some((other) => isDeepStrictEqual(originOf(other), originOf(record))),
-    );
-    const folder = join(dir, RELEASES);
-    const found = await copyExcerpts(config, layout, records, this.parts, folder, this.copied);
-    const mounts = found.mounts.map((each) => ({
-      ...each,
-      source: `./${RELEASES}/${each.source}`,
-    }));
-    return { ...found, mounts };
   }
 
   private async reading<T>(

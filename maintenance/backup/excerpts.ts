@@ -5,12 +5,14 @@
  */
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';
+import { isDeepStrictEqual } from 'node:util';
 import { makeDirectory } from '../../files/durable-files.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
 import type { Parts } from '../../instance/wiring/container.js';
 import { originOf, shownBy } from '../../composite/excerpt.js';
 import { Graft } from '../../composite/graft.js';
-import type { LayoutRecord, MountRecord, Origin } from '../../composite/layout.js';
+import { parseLayout, type MountRecord, type Origin } from '../../composite/layout.js';
+import { RELEASES } from '../../instance/mounts/kept-releases.js';
 import { takeBack, type Undo } from '../../instance/mounts/open-mounts.js';
 import { openRecorded } from '../../instance/mounts/recorded-mounts.js';
 import { rangeOf, RECORD } from '../../core/journal/keys.js';
@@ -29,17 +31,22 @@ import { buildFolder } from '../../files/whole-files.js';
 import { openBareStore, SCANNING } from '../../instance/maintained-store.js';
 
 /**
- * Gives the `records` of a layout as mounts, each with the name of its excerpt in `folder` as its
- * source. Those whose release is gone are `lacking` instead.
+ * Gives the mounts of `revision` as the backup in `backup` has them, but for the releases of
+ * `except`. Those whose release is gone are `lacking` instead.
  */
 export async function copyExcerpts(
   config: InstanceConfig,
-  layout: LayoutRecord,
-  records: readonly MountRecord[],
-  parts: Parts,
-  folder: string,
-  copied: Copied,
+  revision: Revision,
+  backup: string,
+  { parts, copied }: { readonly parts: Parts; readonly copied: Copied },
+  except: readonly MountRecord[] = [],
 ): Promise<{ mounts: MountConfig[]; lacking: MountRecord[] }> {
+  const layout = parseLayout(revision.mounts);
+  const records = layout.mounts.filter(
+    (record) =>
+      record.source !== undefined &&
+      !except.some((other) => isDeepStrictEqual(originOf(other), originOf(record))),
+  );
   const undo: Undo = [];
   try {
     const found = await openRecorded(config, records, parts, SCANNING.cacheBytes, undo);
@@ -48,18 +55,19 @@ export async function copyExcerpts(
     for (const [index, record] of records.entries()) {
       const origin = originOf(record);
       const name = createHash('sha256').update(JSON.stringify(origin)).digest('hex').slice(0, 16);
-      const isCopied = (await findConfigFile(join(folder, name))) !== undefined;
+      const source = `./${RELEASES}/${name}`;
+      const isCopied = (await findConfigFile(join(backup, source))) !== undefined;
       if (!isCopied && found.lacking.includes(record)) {
         lacking.push(record);
         continue;
       }
-      mounts.push({ ...found.config.mounts[index], source: name });
+      mounts.push({ ...found.config.mounts[index], source });
       if (isCopied) continue;
       const root = found.mounts[index].recorded!.root as Root;
       const graft = new Graft();
       for (const [path, node] of shownBy(layout, record, root)) graft.add(path, record.name, node);
       const tree = { id: record.revision, root: graft.over(EMPTY_NODE), indexes: root.indexes };
-      await buildFolder(join(folder, name), {}, (dir) => writeExcerpt(dir, tree, origin, copied));
+      await buildFolder(join(backup, source), {}, (dir) => writeExcerpt(dir, tree, origin, copied));
     }
     return { mounts, lacking };
   } finally {
