@@ -10,7 +10,7 @@ import { removePin } from '../../instance/pins/pins.js';
 import { neededRevisions } from '../../instance/clone/sync-point.js';
 import { BinarySweep } from './binaries.js';
 import { mountedRevisions, narrowMountPins } from './mount-pins.js';
-import { pinnedBy, surveyPins } from './pins.js';
+import { surveyPins } from './pins.js';
 import { goneWriters, type UnreadWriter } from './writers.js';
 import type { Maintenance } from '../../core/maintenance/maintenance.js';
 import { maintenanceOf } from '../../instance/maintained-store.js';
@@ -101,7 +101,8 @@ async function collect(
   const known = [...pins.forgotten.map(({ holder }) => holder), ...forgotten.map(({ dir }) => dir)];
   const unknown = forget.find((each) => !known.includes(each));
   if (unknown !== undefined) {
-    throw invalid(
+    throw new StoreError(
+      'INVALID_ARGUMENT',
       `Cannot forget ${unknown}: it is still there, or this instance keeps nothing for it. ` +
         'Nothing was deleted. A dry run lists what is gone.',
     );
@@ -113,10 +114,11 @@ async function collect(
   const { revisions, records, bytes } = await own.collect({
     keepSince: started - keep,
     pinned: async () => {
-      const pinned = pinnedBy((await surveyPins(instance, forget)).live);
+      const { live } = await surveyPins(instance, forget);
       // A clone measures its changes from revisions of its own.
       const needed = neededRevisions(await readCloneRecord(dir));
-      return pinned === 'all' || needed === 'all' ? 'all' : [...pinned, ...needed];
+      const lists = [...live.map(({ revisions }) => revisions), needed];
+      return lists.includes('all') ? 'all' : lists.flat();
     },
     dryRun,
     onBinary: (id) => sweep.keep(id),
@@ -171,8 +173,4 @@ async function realPlace(path: string): Promise<string> {
   const absolute = resolve(path);
   const unknown = processDiagnostics.ignore(`find the real path of ${absolute}`);
   return (await futureRealPath(absolute).catch(unknown)) ?? absolute;
-}
-
-function invalid(message: string): StoreError {
-  return new StoreError('INVALID_ARGUMENT', message);
 }

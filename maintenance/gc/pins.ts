@@ -35,11 +35,6 @@ export async function surveyPins(
   return survey;
 }
 
-export function pinnedBy(pins: readonly Pin[]): readonly string[] | 'all' {
-  if (pins.some(({ revisions }) => revisions === 'all')) return 'all';
-  return pins.flatMap(({ revisions }) => revisions);
-}
-
 /** An expired clone still passes binaries on to whoever has cloned or mounted it. */
 async function hasLapsed(
   { holder, kind, expires }: Pin,

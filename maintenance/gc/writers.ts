@@ -11,7 +11,7 @@ import { LevelStorage } from '../../storage/level/level-storage.js';
 import { placeOf, writerOf } from '../../instance/writers.js';
 import { Maintenance } from '../../core/maintenance/maintenance.js';
 import { openBareStore } from '../../instance/maintained-store.js';
-import { processDiagnostics } from '../../core/contracts/diagnostics.js';
+import { takeBack, type Undo } from '../../instance/mounts/open-mounts.js';
 
 export interface UnreadWriter {
   /** The folder of its store, or its directory if the store is at a URL. */
@@ -63,10 +63,10 @@ async function visit(
   work: (other: Maintenance) => Promise<void>,
 ): Promise<UnreadWriter | undefined> {
   const { location, history } = writer;
-  const closing: (() => Promise<void>)[] = [];
+  const undo: Undo = [];
   try {
-    const other = await open(writer, closing);
-    closing.unshift(() => other.store.close());
+    const other = await open(writer, undo);
+    undo.push(() => other.store.close());
     if (other.history !== history) {
       return { location, gone: true, reason: 'the store that was there has been replaced' };
     }
@@ -76,15 +76,11 @@ async function visit(
     const gone = hasCode(error, 'NOT_AN_INSTANCE');
     return { location, gone, reason: gone ? 'it is no longer there' : messageOf(error) };
   } finally {
-    for (const close of closing)
-      await close().catch(processDiagnostics.ignore(`close ${location}`));
+    await takeBack(undo);
   }
 }
 
-async function open(
-  { kind, location }: Writer,
-  closing: (() => Promise<void>)[],
-): Promise<Maintenance> {
+async function open({ kind, location }: Writer, undo: Undo): Promise<Maintenance> {
   const options = { readOnly: true, cacheBytes: 16 * 1024 * 1024 };
   if (kind === 'store') {
     const storage = await LevelStorage.open(location, { readOnly: true });
@@ -92,6 +88,6 @@ async function open(
   }
   const config = await loadConfig(location);
   const parts = await resolveParts(config);
-  closing.push(parts.dispose);
+  undo.push(parts.dispose);
   return new Maintenance(await openOwnStore(config, parts, options));
 }
