@@ -91,15 +91,10 @@ async function clone(
   const warnings =
     name === undefined ? await unappliedMounts(await loadConfig(config.dir), config.mounts) : [];
   const settings = { ...asked, expires: await expiryUnder(config.dir, asked, warnings) };
-  const { at, mounts } =
+  const { revision, mounts } =
     name === undefined
-      ? { at: undefined, mounts: config.mounts }
-      : await readSource(
-          config,
-          name,
-          async (read) => ({ ...read, at: read.revision.id }),
-          modules,
-        );
+      ? { revision: undefined, mounts: config.mounts }
+      : await readSource({ config, modules }, name, async (read) => read);
   const mounted = (await Promise.all(mounts.map(loadMountSource))).map(({ dir }) => dir);
   const folders = [config.dir, config.store, ...(await blobPlacesOf(config)), ...mounted].filter(
     isFolder,
@@ -109,7 +104,7 @@ async function clone(
   const mode = ((await stat(config.dir)).mode & 0o777) | 0o700;
 
   const pins = new ClonePins(config, holder, { modules });
-  const job = { config, holder, settings, at, mounts, pins, modules };
+  const job = { config, holder, settings, at: revision?.id, mounts, pins, modules };
   try {
     await pins.pinSource(settings, warnings);
     return await buildFolder(holder, { mode, taken: () => targetTaken(holder) }, async (dir) => {
@@ -133,24 +128,17 @@ function isAfresh({ includePaths, excludePaths, mask, detached }: CloneSettings)
   return Boolean(includePaths ?? excludePaths ?? mask ?? detached);
 }
 
-async function buildLinked(
-  { config, at, mounts, pins, modules }: Job,
-  dir: string,
-): Promise<Built> {
-  await pins.pinMounts(await Promise.all(mounts.map(loadMountSource)));
+async function buildLinked(job: Job, dir: string): Promise<Built> {
+  const { config, at, mounts, pins } = job;
+  await pins.pinMounts(mounts);
   const synced = builtInKindOf(config.store)?.isLinkable
     ? await linkStore(config.store, dir, at)
-    : await readSource(
-        config,
-        at,
-        ({ store, revision }) => copyStore(store, dir, revision.id),
-        modules,
-      );
+    : await readSource(job, at, ({ store, revision }) => copyStore(store, dir, revision.id));
   return { synced, blobSources: await blobSourcesOf(config), mounts };
 }
 
 async function buildAfresh(job: Job, dir: string, warnings: string[]): Promise<Built> {
-  const { config, settings, at, pins } = job;
+  const { settings, at, pins } = job;
   const usage = new MaskUsage(settings.mask);
   const onMatch = usage.note.bind(usage);
   const maskKey = await prepareKey(job);
@@ -158,32 +146,22 @@ async function buildAfresh(job: Job, dir: string, warnings: string[]): Promise<B
   const projection = Projection.of(settings, { key, onMatch });
   const paths = [...(settings.includePaths ?? []), ...(settings.excludePaths ?? [])];
 
-  return readSource(
-    config,
-    at,
-    async (source) => {
-      const { mounts, layout, hidden, found } = await chooseMounts(
-        config,
-        source,
-        projection,
-        paths,
-      );
-      await pins.pinMounts(await Promise.all(mounts.map(loadMountSource)));
-      const synced = await buildStore(source.revision, dir, projection, layout, onMatch);
-      for (const path of hidden) {
-        let view = projection;
-        for (const name of splitPath(path))
-          (view = view.child(name)).droppingRules().forEach((rule) => onMatch(rule));
-      }
-      for (const path of paths) {
-        if (found.includes(path) || matchesNode(source.revision.root, path)) continue;
-        warnings.push(`Nothing in the source matched ${path}. Check the path.`);
-      }
-      warnings.push(...usage.warnings());
-      return { synced, blobSources: [], maskKey, mounts };
-    },
-    job.modules,
-  );
+  return readSource(job, at, async (source) => {
+    const { mounts, layout, hidden, found } = await chooseMounts(source, projection, paths);
+    await pins.pinMounts(mounts);
+    const synced = await buildStore(source.revision, dir, projection, layout, onMatch);
+    for (const path of hidden) {
+      let view = projection;
+      for (const name of splitPath(path))
+        (view = view.child(name)).droppingRules().forEach((rule) => onMatch(rule));
+    }
+    for (const path of paths) {
+      if (found.includes(path) || matchesNode(source.revision.root, path)) continue;
+      warnings.push(`Nothing in the source matched ${path}. Check the path.`);
+    }
+    warnings.push(...usage.warnings());
+    return { synced, blobSources: [], maskKey, mounts };
+  });
 }
 
 /** The key's file. A detached clone is never masked again, so by default its key is not kept. */

@@ -28,8 +28,7 @@ export interface ChosenMounts {
 }
 
 export async function chooseMounts(
-  config: InstanceConfig,
-  { revision, mounts, parts }: SourceRevision,
+  { config, revision, mounts, parts }: SourceRevision,
   projection: Projection,
   sought: readonly string[],
 ): Promise<ChosenMounts> {
@@ -56,17 +55,13 @@ export async function chooseMounts(
       const meets = (glob: string): boolean =>
         places.some((place) => !PathSelection.of([glob]).at(place).isNone);
       found.push(...sought.filter((glob) => meets(glob) && matchesNode(root, glob)));
-      if (!projection.isIdentity && places.every((path) => projection.at(path).isHidden)) {
-        hidden.push(...places);
-        continue;
+      if (projection.isIdentity) kept.push(mount);
+      else if (places.every((path) => projection.at(path).isHidden)) hidden.push(...places);
+      else {
+        await checkWhole(config, mount, root, places, projection);
+        // The directory that was checked, and not a link that could be pointed at another.
+        kept.push({ ...mount, source: releases[index].source! });
       }
-      if (projection.isIdentity) {
-        kept.push(mount);
-        continue;
-      }
-      await checkWhole(config, mount, root, places, projection);
-      // The directory that was checked, and not a link that could be pointed at another.
-      kept.push({ ...mount, source: releases[index].source! });
     }
     const isKept = ({ name }: { name: string }): boolean => kept.some((each) => each.name === name);
     const layout: LayoutRecord = {

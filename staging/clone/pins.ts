@@ -4,7 +4,7 @@ import { writeFailure } from '../../files/durable-files.js';
 import { isSealedInstance } from '../../instance/own-store.js';
 import { StoreError } from '../../core/base/errors.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
-import type { InstanceConfig } from '../../mounts/config/config.js';
+import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
 import {
   readPins,
   removePin,
@@ -13,6 +13,7 @@ import {
   type PinAccess,
 } from '../../instance/pins/pins.js';
 import type { CloneSettings } from './options.js';
+import { loadMountSource } from './source.js';
 import { unpinClone } from '../../instance/clone/unpin.js';
 
 /** For the pin of a detached clone, which outlasts the copying only if the process is killed. */
@@ -52,8 +53,8 @@ export class ClonePins {
     );
   }
 
-  async pinMounts(sources: readonly InstanceConfig[]): Promise<void> {
-    for (const source of sources) {
+  async pinMounts(mounts: readonly MountConfig[]): Promise<void> {
+    for (const source of await Promise.all(mounts.map(loadMountSource))) {
       if (await isSealedInstance(source)) continue;
       this.mounted.push(source.dir);
       await this.pinAll(source.dir, 'mount', 'Or leave its mount out with --exclude-paths.');

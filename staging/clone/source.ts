@@ -13,6 +13,7 @@ import type { EngineNodeStore } from '../../core/engine/engine-node-store.js';
 import { CACHE_BYTES } from '../../instance/clone/build-store.js';
 
 export interface SourceRevision {
+  readonly config: InstanceConfig;
   readonly store: EngineNodeStore;
   readonly revision: Revision;
   readonly mounts: readonly MountConfig[];
@@ -21,10 +22,9 @@ export interface SourceRevision {
 
 /** `at` is a checkpoint or a revision. Without it: the head, and the configured mounts. */
 export async function readSource<T>(
-  config: InstanceConfig,
+  { config, modules }: ModuleOptions & { readonly config: InstanceConfig },
   at: string | undefined,
   use: (source: SourceRevision) => Promise<T>,
-  modules?: ModuleOptions['modules'],
 ): Promise<T> {
   const parts = await resolveParts(config, modules);
   try {
@@ -36,7 +36,7 @@ export async function readSource<T>(
     try {
       const revision = await store.log.revision(at);
       const mounts = at === undefined ? config.mounts : await mountsAt(config, revision, parts);
-      return await use({ store, revision, mounts, parts });
+      return await use({ config, store, revision, mounts, parts });
     } finally {
       await store.close();
     }

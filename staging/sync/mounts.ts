@@ -20,7 +20,9 @@ export type MountEdits = ReadonlyMap<string, MountConfig | undefined>;
 
 /** The names of the mounts that were added, removed or changed. */
 export function changedMounts(before: Revision, after: Revision): string[] {
-  return differing(mountsOf(before), mountsOf(after));
+  const [was, is] = [before, after].map(mountsOf);
+  const names = new Set([...was.keys(), ...is.keys()]);
+  return [...names].filter((name) => !areSame(was.get(name), is.get(name)));
 }
 
 type Mounts = Map<string, MountRecord & MountConfig>;
@@ -32,11 +34,6 @@ function areSame(a: MountRecord | undefined, b: MountRecord | undefined): boolea
     (a.source === b.source || identityOf(a) === identityOf(b)) &&
     isDeepStrictEqual([a.paths, a.pathsSupportingFragments], [b.paths, b.pathsSupportingFragments])
   );
-}
-
-function differing(was: Mounts, is: Mounts): string[] {
-  const names = new Set([...was.keys(), ...is.keys()]);
-  return [...names].filter((name) => !areSame(was.get(name), is.get(name)));
 }
 
 /** With the clone's head as `base`, every mount becomes the source's. */
@@ -92,11 +89,8 @@ export async function configEdit(sides: Sides, head: Revision, edits: MountEdits
 /** @throws MOUNT_READ_ONLY, as cloning does, for a mount that would show what the clone hides. */
 async function hiddenMounts({ source, projection }: Sides, head: Revision): Promise<string[]> {
   if (projection.isIdentity) return [];
-  const { mounts } = await readSource(
-    source.config,
-    head.id,
-    (read) => chooseMounts(source.config, read, projection, []),
-    source.modules,
+  const { mounts } = await readSource(source, head.id, (read) =>
+    chooseMounts(read, projection, []),
   );
   return [...mountsOf(head).keys()].filter((name) => !mounts.some((kept) => kept.name === name));
 }
