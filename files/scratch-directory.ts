@@ -10,9 +10,12 @@ import { processDiagnostics } from '../core/contracts/diagnostics.js';
 
 const OWNER = /^([0-9a-f]{8})-(\d+)-[0-9A-Za-z]{6}$/;
 
+const pidNamespace = processDiagnostics.attempt('name the namespace of process ids', () =>
+  readlinkSync('/proc/self/ns/pid'),
+);
 /** Containers can share a folder without sharing process ids. */
 const processSpace = createHash('sha256')
-  .update(`${hostname()} ${pidNamespace()}`)
+  .update(`${hostname()} ${pidNamespace ?? ''}`)
   .digest('hex')
   .slice(0, 8);
 
@@ -79,12 +82,10 @@ export async function sweepScratch(parent: string, prefix: string): Promise<void
 
 function removeAll(): void {
   for (const dir of inUse) {
-    try {
-      rmSync(dir, { recursive: true, force: true });
-    } catch (error) {
-      // A later process sweeps it.
-      processDiagnostics.ignore('remove a scratch folder')(error);
-    }
+    // If this fails, a later process sweeps it.
+    processDiagnostics.attempt('remove a scratch folder', () =>
+      rmSync(dir, { recursive: true, force: true }),
+    );
   }
 }
 
@@ -93,14 +94,5 @@ function isRunning(pid: number): boolean {
     return process.kill(pid, 0);
   } catch (error) {
     return !hasCode(error, 'ESRCH');
-  }
-}
-
-function pidNamespace(): string {
-  try {
-    return readlinkSync('/proc/self/ns/pid');
-  } catch (error) {
-    processDiagnostics.ignore('name the namespace of process ids')(error);
-    return '';
   }
 }

@@ -27,7 +27,8 @@ export async function readVersionedFile<T>(
     throw readFailure(file, error);
   });
   if (text === undefined) return undefined;
-  const fields = parseFields(text);
+  const parsed = processDiagnostics.attempt<unknown>(`parse ${file}`, () => JSON.parse(text));
+  const fields = Object(parsed) as Fields;
   if (typeof fields.format === 'number' && fields.format > newest) {
     throw new StoreError(
       'UNSUPPORTED_FORMAT',
@@ -43,13 +44,4 @@ export async function readVersionedFile<T>(
 
 export function isStrings(value: unknown): value is string[] {
   return Array.isArray(value) && value.every((item) => typeof item === 'string');
-}
-
-function parseFields(text: string): Fields {
-  try {
-    return Object(JSON.parse(text)) as Fields;
-  } catch (error) {
-    processDiagnostics.ignore('parse a versioned file')(error);
-    return {};
-  }
 }

@@ -96,10 +96,8 @@ function pickDate({ name, ours, theirs }: Conflict): 'ours' | 'theirs' | undefin
 
 function timeOf(item: Conflict['ours']): bigint | undefined {
   if (!(item instanceof Property)) return undefined;
-  try {
-    return createProperty(item.name, item.getValue('Date'), 'Date').getValue('Long');
-  } catch (error) {
-    // No single date, so it is an ordinary conflict.
-    return processDiagnostics.ignore(`read ${item.name} as a date`)(error);
-  }
+  // Without a single date, it is an ordinary conflict.
+  return processDiagnostics.attempt(`read ${item.name} as a date`, () =>
+    createProperty(item.name, item.getValue('Date'), 'Date').getValue('Long'),
+  );
 }

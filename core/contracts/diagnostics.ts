@@ -28,6 +28,15 @@ export class Diagnostics {
     return (error) => void this.log('debug', `Could not ${action}: ${messageOf(error)}`, { error });
   }
 
+  /** `ignore` for synchronous work. Undefined if it throws. */
+  attempt<T>(action: string, work: () => T): T | undefined {
+    try {
+      return work();
+    } catch (error) {
+      return this.ignore(action)(error);
+    }
+  }
+
   /** A logger that throws must not break the commit or the clean-up that it is told about. */
   private log(level: keyof Logger, message: string, details: LogDetails): void {
     try {

@@ -11,12 +11,10 @@ import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 const ACTIVE = /^multipart\/|html|[/+]xml\b|xsl|script/i;
 
 export function inertType(stored: string | undefined): string {
-  try {
-    return contentType(stored !== undefined && ACTIVE.test(stored) ? undefined : stored);
-  } catch (error) {
-    processDiagnostics.ignore('use a stored media type')(error);
-    return contentType();
-  }
+  const inert = stored !== undefined && ACTIVE.test(stored) ? undefined : stored;
+  return (
+    processDiagnostics.attempt('use a stored media type', () => contentType(inert)) ?? contentType()
+  );
 }
 
 export async function sendBinary(outgoing: ServerResponse, found: FoundBinary): Promise<void> {

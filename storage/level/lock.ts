@@ -86,6 +86,8 @@ async function openDecoy(dir: string, options: { createIfMissing: boolean }): Pr
  * A descriptor alone proves nothing, since a child process inherits its parent's without the lock.
  */
 function isLockedByThisProcess(dir: string): boolean {
+  const attempt = <T>(work: () => T): T | undefined =>
+    processDiagnostics.attempt('handle the lock file', work);
   const lock = attempt(() => statSync(join(dir, 'LOCK'), { bigint: true }));
   if (!lock) return false;
   return (attempt(() => readdirSync('/proc/self/fdinfo')) ?? []).some((fd) => {
@@ -93,13 +95,4 @@ function isLockedByThisProcess(dir: string): boolean {
     if (open?.ino !== lock.ino || open.dev !== lock.dev) return false;
     return attempt(() => readFileSync(`/proc/self/fdinfo/${fd}`, 'utf8'))?.includes('\nlock:');
   });
-}
-
-function attempt<T>(action: () => T): T | undefined {
-  try {
-    return action();
-  } catch (error) {
-    processDiagnostics.ignore('handle the lock file')(error);
-    return undefined;
-  }
 }
