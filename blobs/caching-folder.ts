@@ -3,8 +3,9 @@ import { randomUUID } from 'node:crypto';
 import { mkdir, open, readdir, rename, stat, type FileHandle } from 'node:fs/promises';
 import { join } from 'node:path';
 import type { ByteRange } from '../core/contracts/property-state.js';
-import { verified } from './copying.js';
+import { readRange, verified } from './copying.js';
 import { discard, ifExists } from '../files/durable-files.js';
+import { isRunning } from '../files/scratch-directory.js';
 import { processDiagnostics } from '../core/contracts/diagnostics.js';
 
 const ID = /^[0-9a-f]{64}$/;
@@ -51,9 +52,9 @@ export class CacheFolder {
       await handle
         .utimes(new Date(), new Date())
         .catch(processDiagnostics.ignore('touch a cached copy'));
-      const [start, end] = [Math.max(range.start ?? 0, 0), Math.min(range.end ?? length, length)];
-      const bytes = slice(handle, start, end);
-      return end - start === length ? verified(id, bytes, REMEDY) : bytes;
+      const { start = 0, end = length } = range;
+      const bytes = readRange(handle, range);
+      return start <= 0 && end >= length ? verified(id, bytes, REMEDY) : bytes;
     }
     await handle?.close();
     await this.remove(id);
@@ -142,31 +143,13 @@ export class CacheFolder {
     const found = [];
     for (const name of await readdir(this.dir)) {
       const file = join(this.dir, name);
-      const owner = DRAFT.exec(name)?.[1];
-      if (owner && !drafting.has(file) && !isAnotherProcess(Number(owner))) await discard(file);
+      const owner = Number(DRAFT.exec(name)?.[1]);
+      const isLeft = owner === process.pid ? !drafting.has(file) : owner > 0 && !isRunning(owner);
+      if (isLeft) await discard(file);
       const stats = ID.test(name) && (await ifExists(stat(file)));
       if (stats) found.push({ name, length: stats.size, used: stats.mtimeMs });
     }
     for (const { name, length } of found.sort((a, b) => a.used - b.used)) this.note(name, length);
     await this.evict();
-  }
-}
-
-async function* slice(handle: FileHandle, start: number, end: number): AsyncIterable<Uint8Array> {
-  try {
-    if (start >= end) return;
-    const options = { start, end: end - 1, autoClose: false, highWaterMark: 256 * 1024 };
-    yield* handle.createReadStream(options);
-  } finally {
-    await handle.close();
-  }
-}
-
-function isAnotherProcess(pid: number): boolean {
-  try {
-    return pid !== process.pid && process.kill(pid, 0);
-  } catch (error) {
-    processDiagnostics.ignore('signal the owner of a draft')(error);
-    return false;
   }
 }

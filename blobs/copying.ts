@@ -1,10 +1,29 @@
 /** Copies binaries between data stores, never trusting bytes that do not have their hash. */
 import { createHash } from 'node:crypto';
+import type { FileHandle } from 'node:fs/promises';
 import { hasCode, StoreError } from '../core/base/errors.js';
 import type { DataRecord } from '../core/contracts/data-store.js';
+import type { ByteRange } from '../core/contracts/property-state.js';
 import { Mutex } from '../core/base/mutex.js';
 
 const PARALLEL = 4;
+const CHUNK_BYTES = 256 * 1024;
+
+/** Closes the file when the reading ends, however it does. */
+export async function* readRange(handle: FileHandle, range: ByteRange): AsyncIterable<Uint8Array> {
+  try {
+    const end = Math.min(range.end ?? Infinity, (await handle.stat()).size);
+    for (let position = Math.max(range.start ?? 0, 0); position < end;) {
+      const buffer = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, end - position));
+      const { bytesRead } = await handle.read({ buffer, position });
+      if (bytesRead === 0) return;
+      position += bytesRead;
+      yield buffer.subarray(0, bytesRead);
+    }
+  } finally {
+    await handle.close();
+  }
+}
 
 /** Fails with `CORRUPT` in place of ending, so a `put` of damaged bytes keeps nothing. */
 export async function* verified(

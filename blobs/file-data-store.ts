@@ -15,6 +15,7 @@ import {
   temporaryName,
   writeFailure,
 } from '../files/durable-files.js';
+import { readRange } from './copying.js';
 import { deleteIfOlder, onFile, removeLeftovers, unfinished } from './file-removal.js';
 import { FileWriters } from './file-writers.js';
 import { loadReferenceKey } from './reference-key.js';
@@ -23,7 +24,6 @@ import { processDiagnostics } from '../core/contracts/diagnostics.js';
 const ID = /^[0-9a-f]{64}$/;
 const BUCKET = /^[0-9a-f]{2}$/;
 const BUCKET_LEVELS = 3;
-const CHUNK_BYTES = 256 * 1024;
 
 /** Does no I/O until it is used. Any number of processes may share the folder. */
 export class FileDataStore implements DataStore {
@@ -83,18 +83,9 @@ export class FileDataStore implements DataStore {
       );
     }
     try {
-      const end = Math.min(range.end ?? Infinity, (await handle.stat()).size);
-      for (let position = Math.max(range.start ?? 0, 0); position < end;) {
-        const buffer = Buffer.allocUnsafe(Math.min(CHUNK_BYTES, end - position));
-        const { bytesRead } = await handle.read({ buffer, position });
-        if (bytesRead === 0) return;
-        position += bytesRead;
-        yield buffer.subarray(0, bytesRead);
-      }
+      yield* readRange(handle, range);
     } catch (error) {
       throw readFailure(this.fileOf(id), error);
-    } finally {
-      await handle.close();
     }
   }
 
