@@ -10,6 +10,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import type { StoreError } from '../../core/base/errors.js';
 import type { Storage, StorageRange, StorageWrite } from '../../core/contracts/storage.js';
+import { removeScratch } from '../../files/scratch-directory.js';
 import { closed, fromLevel, overtaken, readOnly, tooDamagedToWrite } from './errors.js';
 import type { Table } from './format/table.js';
 import { isLog } from './format/manifest.js';
@@ -31,6 +32,8 @@ export interface LevelStorageOptions {
   readonly verifyBytes?: number;
   /** For a writer that has no use for a damaged store: verifies all of it first, and throws. */
   readonly mustBeSound?: boolean;
+  /** For a store in a scratch directory, which closing or a failed open removes. */
+  readonly isScratch?: boolean;
 }
 
 const VERIFY_BYTES = 64 * 1024 * 1024;
@@ -61,11 +64,13 @@ export class LevelStorage implements Storage {
   private constructor(
     readonly location: string,
     readonly readOnly: boolean,
+    private readonly isScratch: boolean,
   ) {}
 
   /** @throws STORE_LOCKED, READ_ONLY (sealed), NOT_AN_INSTANCE, CORRUPT, WRITE_FAILED, IO_ERROR */
   static async open(dir: string, options: LevelStorageOptions = {}): Promise<LevelStorage> {
-    const storage = new LevelStorage(resolve(dir), options.readOnly ?? false);
+    const { readOnly = false, isScratch = false } = options;
+    const storage = new LevelStorage(resolve(dir), readOnly, isScratch);
     try {
       await (storage.readOnly ? storage.openToRead() : storage.openToWrite(options));
       return storage;
@@ -209,6 +214,7 @@ export class LevelStorage implements Storage {
       await this.lock?.close();
     } finally {
       this.claim?.release();
+      if (this.isScratch) await removeScratch(this.location);
     }
   }
 }

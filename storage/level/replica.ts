@@ -8,7 +8,7 @@ import { hasCode } from '../../core/base/errors.js';
 import type { Storage } from '../../core/contracts/storage.js';
 import { LevelStorage } from './level-storage.js';
 import { whileLocked } from './lock.js';
-import { makeTemporary, removeScratch } from '../../files/scratch-directory.js';
+import { makeTemporary } from '../../files/scratch-directory.js';
 
 const FOLDER = 'replica';
 /** Further processes get a temporary replica. */
@@ -43,18 +43,5 @@ export async function emptyReplica(location: string): Promise<void> {
 }
 
 export async function temporaryReplica(): Promise<Storage> {
-  const dir = await makeTemporary(SCRATCH_PREFIX);
-  const level = await LevelStorage.open(dir).catch(async (error: unknown) => {
-    await removeScratch(dir);
-    throw error;
-  });
-  return {
-    location: level.location,
-    readOnly: false,
-    get: (key) => level.get(key),
-    write: (batch, sync) => level.write(batch, sync),
-    scan: (range) => level.scan(range),
-    compact: () => level.compact(),
-    close: () => level.close().finally(() => removeScratch(dir)),
-  };
+  return LevelStorage.open(await makeTemporary(SCRATCH_PREFIX), { isScratch: true });
 }
