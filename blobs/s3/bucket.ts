@@ -1,7 +1,7 @@
 /** One bucket, or one prefix in it: the client, plain object operations, and their errors. */
 import type * as Sdk from '@aws-sdk/client-s3';
 import { createHash } from 'node:crypto';
-import { hasCode, messageOf, StoreError } from '../../core/base/errors.js';
+import { messageOf, notInstalled, StoreError } from '../../core/base/errors.js';
 import type { S3Options } from './options.js';
 import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
@@ -165,13 +165,12 @@ export class Bucket {
 }
 
 async function connect(options: S3Options, retries: number): Promise<Connection> {
-  const sdk = await import('@aws-sdk/client-s3').catch((cause: unknown) => {
-    if (!hasCode(cause, 'ERR_MODULE_NOT_FOUND')) throw cause;
-    const message =
+  const sdk = await import('@aws-sdk/client-s3').catch(
+    notInstalled(
       'Binaries on S3 need the AWS SDK. Run "npm install @aws-sdk/client-s3" ' +
-      '(on Node 20, version 3.1194.0) where composite-node-store is installed, with -g if that is global.';
-    throw new StoreError('INVALID_CONFIG', message, { cause });
-  });
+        '(on Node 20, version 3.1194.0) where composite-node-store is installed, with -g if that is global.',
+    ),
+  );
   const { endpoint, accessKey, secretKey, sessionToken, timeout = 60_000 } = options;
   const agent = { keepAlive: true, maxSockets: options.maxConnections ?? 50 };
   // The SDK's notice about its own later releases would follow every command.

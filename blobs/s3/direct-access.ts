@@ -6,7 +6,7 @@
 import type { GetObjectCommand, PutObjectCommand, S3Client } from '@aws-sdk/client-s3';
 import type * as Presigner from '@aws-sdk/s3-request-presigner';
 import { randomBytes } from 'node:crypto';
-import { hasCode, StoreError } from '../../core/base/errors.js';
+import { notInstalled } from '../../core/base/errors.js';
 import type { DataRecord, DirectAccess } from '../../core/contracts/data-store.js';
 import type { Bucket } from './bucket.js';
 import { MIN_PART_SIZE, planParts } from './direct-parts.js';
@@ -65,6 +65,8 @@ export function s3DirectAccess(bucket: Bucket, binaries: Binaries): DirectAccess
   };
 }
 
+const NO_PRESIGNER =
+  'Direct access needs a part of the AWS SDK. Run "npm install @aws-sdk/s3-request-presigner".';
 let presigner: Promise<typeof Presigner> | undefined;
 
 async function presign(
@@ -72,11 +74,6 @@ async function presign(
   command: GetObjectCommand | PutObjectCommand,
   expiresIn: number,
 ): Promise<string> {
-  presigner ??= import('@aws-sdk/s3-request-presigner').catch((cause: unknown) => {
-    if (!hasCode(cause, 'ERR_MODULE_NOT_FOUND')) throw cause;
-    const message =
-      'Direct access needs a part of the AWS SDK. Run "npm install @aws-sdk/s3-request-presigner".';
-    throw new StoreError('INVALID_CONFIG', message, { cause });
-  });
+  presigner ??= import('@aws-sdk/s3-request-presigner').catch(notInstalled(NO_PRESIGNER));
   return (await presigner).getSignedUrl(client, command, { expiresIn });
 }

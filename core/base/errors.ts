@@ -69,6 +69,14 @@ export function hasCode(error: unknown, ...codes: readonly string[]): boolean {
   return error instanceof Error && codes.includes((error as { code?: string }).code ?? '');
 }
 
+/** For `catch` on the import of an optional package. `message` says how to install it. */
+export function notInstalled(message: string): (cause: unknown) => never {
+  return (cause) => {
+    if (!hasCode(cause, 'ERR_MODULE_NOT_FOUND')) throw cause;
+    throw new StoreError('INVALID_CONFIG', message, { cause });
+  };
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

@@ -1,26 +1,16 @@
 /** Makes a member's connections, each to the primary of the moment, and checks what it finds. */
-import { hasCode, StoreError } from '../../core/base/errors.js';
+import { notInstalled } from '../../core/base/errors.js';
 import type { PostgresAddress } from './address.js';
-import type { Connection, Driver } from './connection.js';
+import type { Connection } from './connection.js';
 import { durabilityRisks } from './durability.js';
 import { connectToPrimary } from './primary.js';
 import { checkVersion } from './schema.js';
 import { Diagnostics } from '../../core/contracts/diagnostics.js';
 import type { Logger } from '../../core/contracts/logger.js';
 
-async function loadDriver(): Promise<Driver> {
-  try {
-    return (await import('pg')).default;
-  } catch (cause) {
-    if (!hasCode(cause, 'ERR_MODULE_NOT_FOUND')) throw cause;
-    throw new StoreError(
-      'INVALID_CONFIG',
-      'A postgres:// store needs the package pg. Run "npm install pg" where ' +
-        'composite-node-store is installed, with -g if that is global.',
-      { cause },
-    );
-  }
-}
+const NO_DRIVER =
+  'A postgres:// store needs the package pg. Run "npm install pg" where ' +
+  'composite-node-store is installed, with -g if that is global.';
 
 /** A logger gets each warning once, however often the process opens the store. */
 const warned = new WeakMap<object, Set<string>>();
@@ -38,7 +28,8 @@ export async function connect(
   warns: boolean,
   logger?: Logger,
 ): Promise<Connection> {
-  const connection = await connectToPrimary(await loadDriver(), address);
+  const { default: driver } = await import('pg').catch(notInstalled(NO_DRIVER));
+  const connection = await connectToPrimary(driver, address);
   try {
     await checkVersion(connection, address);
     if (warns)
