@@ -7,6 +7,7 @@ import type {
 } from '../core/contracts/data-store.js';
 import type { ByteRange } from '../core/contracts/property-state.js';
 import { directAccessThrough } from './direct-access.js';
+import { touchIn } from './layered-data-store.js';
 
 /**
  * One writable data store in front of sources that are only ever read. Collection and the
@@ -61,9 +62,8 @@ export class CompositeDataStore implements DataStore {
 
   /** A source's record is only looked for. A pin keeps it there. */
   async touch(id: string): Promise<boolean> {
-    const { writable, stores } = this;
-    if (await (writable.touch?.(id) ?? writable.stat(id))) return true;
-    for (const source of stores.slice(1)) if (await source.stat(id)) return true;
+    if (await touchIn(this.writable, id)) return true;
+    for (const source of this.stores.slice(1)) if (await source.stat(id)) return true;
     return false;
   }
 

@@ -60,7 +60,11 @@ export class QueryEngine {
 
   /** @throws INVALID_QUERY at once, with the position and what was expected there. */
   executeQuery(text: string, options: QueryOptions = {}): QueryResult {
-    checkArguments(text, options);
+    checkOptions('A query', options, OPTIONS);
+    if (typeof text !== 'string') {
+      const message = 'A query takes its statement as a string. Correct the call.';
+      throw new StoreError('INVALID_ARGUMENT', message);
+    }
     const { bindings, limit = Infinity, offset = 0, maxReads = Infinity, signal } = options;
     const parsed = parseStatement(text, bindings);
     const statement = {
@@ -147,12 +151,3 @@ const OPTIONS = {
   maxReads: is.count,
   signal: is.signal,
 };
-
-function checkArguments(text: string, options: QueryOptions): void {
-  checkOptions('A query', options, OPTIONS);
-  if (typeof text === 'string') return;
-  throw new StoreError(
-    'INVALID_ARGUMENT',
-    'A query takes its statement as a string. Correct the call.',
-  );
-}

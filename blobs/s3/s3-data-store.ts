@@ -1,12 +1,7 @@
 /** Binaries in an S3 bucket, in Oak's layout: the object `2cf2-4dba5f…` holds the raw bytes. */
 import { randomBytes } from 'node:crypto';
 import { quote, StoreError } from '../../core/base/errors.js';
-import type {
-  DataRecord,
-  DataStore,
-  DirectAccess,
-  WriterRegistry,
-} from '../../core/contracts/data-store.js';
+import type { DataRecord, DataStore, DirectAccess } from '../../core/contracts/data-store.js';
 import type { ByteRange } from '../../core/contracts/property-state.js';
 import { Bucket, ifMissing, statusOf, type ListedObject } from './bucket.js';
 import type { S3Options } from './options.js';
@@ -31,16 +26,12 @@ function nameOf(id: string): string {
 /** Does no I/O until it is used. Any number of processes may share the bucket. */
 export class S3DataStore implements DataStore {
   readonly bucket: Bucket;
-  private readonly registry: S3Writers;
+  readonly writers: S3Writers;
   #key?: Promise<Uint8Array | undefined>;
 
   constructor(options: S3Options) {
     this.bucket = new Bucket(options);
-    this.registry = new S3Writers(this.bucket);
-  }
-
-  get writers(): WriterRegistry {
-    return this.registry;
+    this.writers = new S3Writers(this.bucket);
   }
 
   get directAccess(): DirectAccess {
@@ -53,21 +44,14 @@ export class S3DataStore implements DataStore {
 
   async put(bytes: AsyncIterable<Uint8Array>): Promise<DataRecord> {
     this.bucket.checkWritable();
-    return withSpool(bytes, (spool) =>
-      this.install(spool.id, spool.length, (name) => upload(this.bucket, name, spool)),
-    );
-  }
-
-  /** Calls `write` to make the object with that name, unless the bucket has these bytes. */
-  async install(
-    id: string,
-    length: number,
-    write: (name: string) => Promise<void>,
-  ): Promise<DataRecord> {
-    const modified = Date.now();
-    await noteUse(this.bucket, id);
-    if ((await this.bucket.head(nameOf(id)))?.ContentLength !== length) await write(nameOf(id));
-    return { id, length, modified };
+    return withSpool(bytes, async (spool) => {
+      const { id, length } = spool;
+      const modified = Date.now();
+      await noteUse(this.bucket, id);
+      const isThere = (await this.bucket.head(nameOf(id)))?.ContentLength === length;
+      if (!isThere) await upload(this.bucket, nameOf(id), spool);
+      return { id, length, modified };
+    });
   }
 
   async stat(id: string): Promise<DataRecord | undefined> {
@@ -133,7 +117,7 @@ export class S3DataStore implements DataStore {
   }
 
   async close(): Promise<void> {
-    await this.registry.close();
+    await this.writers.close();
     await this.bucket.close();
   }
 

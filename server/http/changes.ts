@@ -1,7 +1,7 @@
 /** Changes as JSON, in answers of bounded size. */
 import * as z from 'zod/mini';
 import type { TreeChange } from '../../core/commit/changes.js';
-import { atOnce, type Steps } from '../../core/base/steps.js';
+import type { Steps } from '../../core/base/steps.js';
 import type { Change } from '../../observation/changes/change-set.js';
 import { changeJson } from '../../api/change-json.js';
 
@@ -30,12 +30,4 @@ export function* readChanges(
     yield;
   }
   return { changes, truncated: false };
-}
-
-/** For changes that no filter thins out, so that the first are found at once. */
-export function firstChanges(
-  all: Iterable<TreeChange>,
-  limit: number,
-): { changes: object[]; truncated: boolean } {
-  return atOnce(readChanges(all, limit));
 }

@@ -52,9 +52,8 @@ export function reasonOf(error: unknown): unknown {
 export function fromLevel(dir: string, error: unknown, doing: 'read' | 'write'): StoreError {
   const cause = reasonOf(error);
   if (hasCode(cause, 'LEVEL_LOCKED')) return locked(dir, 'another process');
-  if (hasCode(cause, 'LEVEL_CORRUPTION')) return damaged(dir, messageOf(cause), cause);
   // A damaged index can point past the end of its table, which LevelDB takes for an I/O error.
-  if (/\.ldb: Invalid argument$/.test(messageOf(cause))) {
+  if (hasCode(cause, 'LEVEL_CORRUPTION') || /\.ldb: Invalid argument$/.test(messageOf(cause))) {
     return damaged(dir, messageOf(cause), cause);
   }
   if (hasCode(cause, 'LEVEL_DATABASE_NOT_OPEN', 'LEVEL_ITERATOR_NOT_OPEN')) return closed(dir);

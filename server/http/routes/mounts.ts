@@ -1,7 +1,8 @@
 /** The read-only mounts, and giving one another source. */
 import { resolve } from 'node:path';
 import * as z from 'zod/mini';
-import { changeList, firstChanges } from '../changes.js';
+import { atOnce } from '../../../core/base/steps.js';
+import { changeList, readChanges } from '../changes.js';
 import { route } from '../route.js';
 
 export const mountRoutes = [
@@ -48,7 +49,8 @@ export const mountRoutes = [
       return {
         ...result,
         warnings: [...warnings],
-        ...firstChanges(changes, Math.min(1000, limits.resultItems)),
+        // No filter thins them out, so the first are found at once.
+        ...atOnce(readChanges(changes, Math.min(1000, limits.resultItems))),
       };
     },
   }),
