@@ -1,6 +1,5 @@
 /** The records that an entry or a record names directly, found without loading any. */
 import { decodeRecord } from '../tree/codec/decoder.js';
-import { KEY_BYTES } from '../tree/codec/format.js';
 import { Node } from '../tree/node.js';
 import type { Page, Slot } from '../tree/page.js';
 import { Ref } from '../tree/ref.js';
@@ -14,10 +13,8 @@ const HELD_BYTES = 4096;
 
 /** The entry must match its hash. */
 export function namedByEntry(records: Records, bytes: Buffer): string[] {
-  const { hasRoot, body } = readEntry(bytes)!;
-  if (!hasRoot) return slotsInDelta(body, new Ref('', records, 0)).flatMap(namedBySlot);
-  body.varint();
-  return [body.raw(KEY_BYTES)];
+  const { root, body } = readEntry(bytes)!;
+  return root ? [root.key] : slotsInDelta(body, new Ref('', records, 0)).flatMap(namedBySlot);
 }
 
 export function namedByRecord(records: Records, bytes: Buffer): string[] {

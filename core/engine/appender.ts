@@ -3,7 +3,6 @@ import { settled } from '../base/mutex.js';
 import { clock } from '../base/clock.js';
 import { StoreError } from '../base/errors.js';
 import { encode, type Encoder } from '../tree/codec/encoder.js';
-import { KEY_BYTES } from '../tree/codec/format.js';
 import { applyDelta, type Delta } from '../tree/delta.js';
 import { EMPTY_NODE, type Node } from '../tree/node.js';
 import { CopyIn } from '../journal/copy-in.js';
@@ -110,11 +109,8 @@ export class Appender {
       const message = `Journal entry ${header.sequence} does not follow the one before. Restore the store from a backup.`;
       throw new StoreError('CORRUPT', message);
     }
-    const { body } = header;
-    const draft: Draft = header.hasRoot
-      ? { header, bytes, height: body.varint(), key: body.raw(KEY_BYTES) }
-      : { header, bytes, delta: this.journal.deltaOf(header) };
-    return this.accept(draft, undefined, true);
+    const content = header.root ?? { delta: this.journal.deltaOf(header) };
+    return this.accept({ header, bytes, ...content }, undefined, true);
   }
 
   /** Leaves no tail, if no commit comes meanwhile. */

@@ -1,7 +1,6 @@
 /** Finds the records and binaries that revisions reach. It reads past the cache, and paces itself. */
 import type { Binary } from '../tree/blob.js';
 import { decodeRecord } from '../tree/codec/decoder.js';
-import { KEY_BYTES } from '../tree/codec/format.js';
 import type { Delta } from '../tree/delta.js';
 import { Node } from '../tree/node.js';
 import type { Page, Slot } from '../tree/page.js';
@@ -51,9 +50,7 @@ export class Marker {
     if (pacer.isDue()) await this.pause();
     const { journal } = this.engine;
     const entry = journal.entryAt(sequence);
-    if (!entry.hasRoot) return this.delta(journal.deltaOf(entry));
-    entry.body.varint();
-    return this.record(entry.body.raw(KEY_BYTES));
+    return entry.root ? this.record(entry.root.key) : this.delta(journal.deltaOf(entry));
   }
 
   private async pause(): Promise<void> {

@@ -1,6 +1,7 @@
 /** One commit as bytes. It starts with a hash of the rest, which holds the hash of the one before. */
 import type { Move } from '../contracts/commit-info.js';
 import { keyOf } from '../tree/codec/encoder.js';
+import { KEY_BYTES } from '../tree/codec/format.js';
 import { Reader } from '../tree/codec/reader.js';
 import type { Writer } from '../tree/codec/writer.js';
 
@@ -24,8 +25,8 @@ export interface EntryHeader {
 
 export interface JournalEntry extends EntryHeader {
   readonly chain: string;
-  /** Whether the body is the new root's height and key, and not a delta. */
-  readonly hasRoot: boolean;
+  /** The new tree, if it was saved as records. Otherwise `body` is a delta. */
+  readonly root: { readonly height: number; readonly key: string } | undefined;
   readonly body: Reader;
 }
 
@@ -69,6 +70,6 @@ export function readEntry(bytes: Buffer): JournalEntry | undefined {
     moves.push({ from: body.string(), to: body.string() });
   }
   const mounts = flags & HAS_MOUNTS ? body.string() : undefined;
-  const hasRoot = (flags & HAS_ROOT) !== 0;
-  return { chain, previous, sequence, date, options, moves, mounts, hasRoot, body };
+  const root = flags & HAS_ROOT ? { height: body.varint(), key: body.raw(KEY_BYTES) } : undefined;
+  return { chain, previous, sequence, date, options, moves, mounts, root, body };
 }

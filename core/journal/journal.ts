@@ -1,6 +1,5 @@
 /** Reads history: any revision is the nearest snapshot before it, and the entries since. */
 import { hasCode, quote, StoreError } from '../base/errors.js';
-import { KEY_BYTES } from '../tree/codec/format.js';
 import { fromHex, toHex } from '../tree/codec/reader.js';
 import { applyDelta, type Delta } from '../tree/delta.js';
 import type { Node } from '../tree/node.js';
@@ -122,14 +121,9 @@ export class Journal {
     if (entry.previous !== revision.chain) {
       throw corrupt(this.storage, `journal entry ${entry.sequence} does not follow the one before`);
     }
-    const { body } = entry;
-    let root: Node;
-    if (entry.hasRoot) {
-      const height = body.varint();
-      root = this.records.root(body.raw(KEY_BYTES), height);
-    } else {
-      root = applyDelta(revision.stored, this.deltaOf(entry));
-    }
+    const root = entry.root
+      ? this.records.root(entry.root.key, entry.root.height)
+      : applyDelta(revision.stored, this.deltaOf(entry));
     return this.revisionOf(entry, root, entry.mounts ?? revision.mounts);
   }
 

@@ -6,7 +6,6 @@ import { corrupt, rangeOf, sequenceKey } from '../journal/keys.js';
 import { sequenceOf, SNAPSHOT } from '../journal/keys.js';
 import { pacer } from '../base/pacer.js';
 import { revisionId } from '../journal/revision.js';
-import { KEY_BYTES } from '../tree/codec/format.js';
 import type { TreeCheck } from './tree-check.js';
 
 /** The engine must be read-only, so that nothing changes meanwhile. Gives the commits read. */
@@ -54,11 +53,10 @@ async function checkJournal(engine: Engine, trees: TreeCheck): Promise<number> {
     previous = entry;
     if (entry === undefined) continue;
     trees.revision = revisionId(sequence, entry.chain);
-    await trees.attempt(() => {
-      if (!entry.hasRoot) return trees.delta(journal.deltaOf(entry));
-      const height = entry.body.varint();
-      return trees.root(records.root(entry.body.raw(KEY_BYTES), height));
-    });
+    const { root } = entry;
+    await trees.attempt(() =>
+      root ? trees.root(records.root(root.key, root.height)) : trees.delta(journal.deltaOf(entry)),
+    );
   }
   return head.sequence - journal.meta.first + 1;
 }
