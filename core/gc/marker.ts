@@ -2,11 +2,11 @@
 import type { Binary } from '../tree/blob.js';
 import { decodeRecord } from '../tree/codec/decoder.js';
 import type { Delta } from '../tree/delta.js';
-import { Node } from '../tree/node.js';
-import type { Page, Slot } from '../tree/page.js';
-import { valuesOf, type Property } from '../tree/property.js';
+import type { Node } from '../tree/node.js';
+import { binariesOf } from '../tree/property.js';
 import { Ref } from '../tree/ref.js';
 import type { Engine } from '../engine/engine.js';
+import { namedBy, namedInside } from '../journal/copy-reachable.js';
 import { pacer } from '../base/pacer.js';
 import { KeySet } from '../base/key-set.js';
 
@@ -24,25 +24,19 @@ export class Marker {
     if (this.marks.has(key)) return;
     if (pacer.isDue()) await this.pause();
     const { records } = this.engine;
-    const below: string[] = [];
     const bytes = records.read(key).toString('latin1');
-    this.inside(decodeRecord(bytes, new Ref(key, records, 1)), below);
-    for (const child of below) if (!this.marks.has(child)) await this.record(child);
+    await this.all(namedInside(decodeRecord(bytes, new Ref(key, records, 1))));
     this.marks.add(key);
   }
 
   async tree(root: Node): Promise<void> {
-    const keys: string[] = [];
-    this.slot(root, keys);
+    await this.all(namedBy(root));
     // A small root is a record too, though its node does not say so.
-    if (root.origin?.key && root.start === 1) keys.push(root.origin.key);
-    for (const key of keys) await this.record(key);
+    if (root.origin?.key && root.start === 1) await this.record(root.origin.key);
   }
 
-  async delta(delta: Delta): Promise<void> {
-    const keys: string[] = [];
-    this.changes(delta, keys);
-    for (const key of keys) await this.record(key);
+  delta(delta: Delta): Promise<void> {
+    return this.all(namedByDelta(delta));
   }
 
   /** What one commit added. */
@@ -58,29 +52,22 @@ export class Marker {
     this.engine.checkNotClosing();
   }
 
-  private changes({ properties, children }: Delta, keys: string[]): void {
-    for (const { after } of properties) if (after) this.property(after);
-    for (const { after, delta } of children) {
-      if (delta) this.changes(delta, keys);
-      else if (after) this.slot(after, keys);
+  private async all(named: readonly (Ref | Binary)[]): Promise<void> {
+    const { records } = this.engine;
+    for (const item of named) {
+      if (!(item instanceof Ref)) this.onBinary(item.id);
+      else if (item.source === records && !this.marks.has(item.key)) await this.record(item.key);
     }
   }
+}
 
-  private slot(slot: Slot, keys: string[]): void {
-    const ref = slot instanceof Ref ? slot : slot.bytes === '' ? undefined : slot.ref;
-    if (ref === undefined) this.inside(slot as Node | Page, keys);
-    else if (ref.source === this.engine.records) keys.push(ref.key);
+function namedByDelta(delta: Delta, found: (Ref | Binary)[] = []): (Ref | Binary)[] {
+  for (const { after } of delta.properties) {
+    for (const binary of after ? binariesOf(after) : []) found.push(binary);
   }
-
-  private inside(item: Node | Page, keys: string[]): void {
-    if (item instanceof Node) for (const property of item.getProperties()) this.property(property);
-    for (const slot of (item instanceof Node ? item.peekChildren() : item).slots) {
-      this.slot(slot, keys);
-    }
+  for (const { after, delta: below } of delta.children) {
+    if (below) namedByDelta(below, found);
+    else if (after) namedBy(after, found);
   }
-
-  private property(property: Property): void {
-    if (property.type !== 'Binary') return;
-    for (const { id } of valuesOf(property) as Binary[]) this.onBinary(id);
-  }
+  return found;
 }

@@ -4,9 +4,10 @@
  */
 import { pacer } from '../base/pacer.js';
 import { Binary } from '../tree/blob.js';
-import type { Node } from '../tree/node.js';
-import type { Page } from '../tree/page.js';
-import type { Ref } from '../tree/ref.js';
+import { Node } from '../tree/node.js';
+import type { Page, Slot } from '../tree/page.js';
+import { binariesOf } from '../tree/property.js';
+import { Ref } from '../tree/ref.js';
 
 /** Repeats are passed over while they are among this many recent items. */
 const REMEMBERED = 50_000;
@@ -82,12 +83,30 @@ export function copyReachable<Name extends string | Ref>(
 }
 
 /** Reads each record from the store that its reference names, past the cache. */
-export function recordsBehind(namedBy: (record: Node | Page) => (Ref | Binary)[]): CopySource<Ref> {
+export function recordsBehind(below: (record: Node | Page) => (Ref | Binary)[]): CopySource<Ref> {
   const find = (ref: Ref): FoundRecord<Ref> => {
     const record = ref.value?.bytes ? ref.value : ref.source!.load(ref, false).value!;
-    return { below: namedBy(record), bytes: () => Buffer.from(record.bytes, 'latin1') };
+    return { below: below(record), bytes: () => Buffer.from(record.bytes, 'latin1') };
   };
   return { read: (refs) => refs.map(find) };
+}
+
+/** The topmost records and the binaries that a subtree names, from its inlined nodes too. */
+export function namedBy(slot: Slot, found: (Ref | Binary)[] = []): (Ref | Binary)[] {
+  if (slot instanceof Ref) found.push(slot);
+  else if (slot.bytes !== '' && slot.ref?.source) found.push(slot.ref);
+  else namedInside(slot, found);
+  return found;
+}
+
+/** As `namedBy`, even if `item` is a record itself. */
+export function namedInside(item: Node | Page, found: (Ref | Binary)[] = []): (Ref | Binary)[] {
+  for (const property of item instanceof Node ? item.getProperties() : []) {
+    for (const binary of binariesOf(property)) found.push(binary);
+  }
+  for (const slot of (item instanceof Node ? item.peekChildren() : item).slots)
+    namedBy(slot, found);
+  return found;
 }
 
 function idOf(item: string | Ref | Binary): string {

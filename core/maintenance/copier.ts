@@ -1,12 +1,11 @@
 /** Stages another store's records and binaries in a target. No revision names them yet. */
-import { copyReachable, recordsBehind } from '../journal/copy-reachable.js';
+import { copyReachable, namedInside, recordsBehind } from '../journal/copy-reachable.js';
 import type { CopySink, FoundRecord } from '../journal/copy-reachable.js';
 import type { Records } from '../journal/records.js';
 import { Binary } from '../tree/blob.js';
-import { Node } from '../tree/node.js';
-import type { Page } from '../tree/page.js';
-import { Property, valuesOf } from '../tree/property.js';
-import { Ref } from '../tree/ref.js';
+import type { Node } from '../tree/node.js';
+import { binariesOf, Property } from '../tree/property.js';
+import type { Ref } from '../tree/ref.js';
 
 /** Binaries that are written at once. Each waits for its own fsyncs. */
 const PARALLEL = 8;
@@ -51,7 +50,7 @@ export class Copier implements CopySink<Ref> {
   /** The same property, with its binaries read from the target. */
   async property(property: Property): Promise<Property> {
     if (property.type !== 'Binary') return property;
-    const binaries = valuesOf(property) as Binary[];
+    const binaries = binariesOf(property);
     await this.copy(binaries);
     const values = binaries.map(({ id, length }) => new Binary(id, length, this.records.blobs));
     const { name, isArray } = property;
@@ -113,22 +112,6 @@ export class Copier implements CopySink<Ref> {
   }
 
   private copy(roots: readonly (Ref | Binary)[]): Promise<void> {
-    return copyReachable<Ref>(recordsBehind(namedBy), this, roots, this.done);
+    return copyReachable<Ref>(recordsBehind(namedInside), this, roots, this.done);
   }
-}
-
-/** The records and binaries that a record names, from its inlined nodes too. */
-function namedBy(item: Node | Page, found: (Ref | Binary)[] = []): (Ref | Binary)[] {
-  if (item instanceof Node) {
-    for (const property of item.getProperties()) {
-      if (property.type !== 'Binary') continue;
-      for (const binary of valuesOf(property)) found.push(binary as Binary);
-    }
-  }
-  for (const slot of (item instanceof Node ? item.peekChildren() : item).slots) {
-    const ref = slot instanceof Ref ? slot : slot.ref;
-    if (ref?.source) found.push(ref);
-    else namedBy(slot as Node | Page, found);
-  }
-  return found;
 }

@@ -168,3 +168,9 @@ function explain(error: unknown, name: string, value: ValueInput, type: Property
 function sameValue(a: Value, b: Value): boolean {
   return typeof a === 'object' ? a.id === (b as Binary).id : Object.is(a, b);
 }
+
+const NO_BINARIES: readonly Binary[] = [];
+
+export function binariesOf(property: Property): readonly Binary[] {
+  return property.type === 'Binary' ? (valuesOf(property) as Binary[]) : NO_BINARIES;
+}
