@@ -4,6 +4,7 @@ import { readValue } from '../contracts/meta-store.js';
 import { HORIZON, type Horizon } from '../engine/values.js';
 import { collectRecords, type CollectOptions, type CollectResult } from '../gc/collect.js';
 import { revisionId } from '../journal/revision.js';
+import { rebuildCheck } from '../gc/collection.js';
 import { Marker } from '../gc/marker.js';
 import type { Engine } from '../engine/engine.js';
 import { baseOf, rootsOf } from './base.js';
@@ -92,15 +93,9 @@ export async function collectShared(
   engine: Engine,
   shared: SharedStorage,
 ): Promise<{ records: number; bytes: number }> {
-  const { sequencer } = engine;
   const deleted = { records: 0, bytes: 0 };
   engine.checkWritable();
-  const { rebuilds } = sequencer;
-  const checkSameHistory = (): void => {
-    if (sequencer.rebuilds === rebuilds) return;
-    const message = 'The replica was rebuilt during the collection. Collect again.';
-    throw new StoreError('INVALID_STATE', message);
-  };
+  const checkSameHistory = rebuildCheck(engine);
   const exchange = new RecordExchange(shared, engine.records);
   do {
     await engine.catchUp();

@@ -4,12 +4,13 @@ import { hasCode, StoreError } from '../base/errors.js';
 import { toHex } from '../tree/codec/reader.js';
 import type { EngineParts } from '../engine/engine.js';
 import { readEntry } from '../journal/journal-entry.js';
+import { corrupt } from '../journal/keys.js';
 import { pacer } from '../base/pacer.js';
 import { Revision } from '../journal/revision.js';
 import { installBase, rootsOf } from './base.js';
 import { namedByEntry } from './named-records.js';
 import { OwnCommits } from './own-commits.js';
-import { damaged, RecordExchange } from './record-exchange.js';
+import { RecordExchange } from './record-exchange.js';
 import type { SharedEntry, SharedState, SharedStorage } from '../contracts/shared-storage.js';
 
 const BATCH_ENTRIES = 256;
@@ -136,7 +137,7 @@ export class Follower {
   }
 
   private unreadable(sequence: number): StoreError {
-    return damaged(this.shared, `journal entry ${sequence} is missing or unreadable`);
+    return corrupt(this.shared, `journal entry ${sequence} is missing or unreadable`);
   }
 
   private emptied(): StoreError {

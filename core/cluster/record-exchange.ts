@@ -2,9 +2,9 @@
  * Copies records between a replica and the shared storage, in bounded memory. Children go first in
  * both directions, so whoever has a record has all that is below it.
  */
-import { StoreError } from '../base/errors.js';
 import { keyOf } from '../tree/codec/encoder.js';
 import { toHex } from '../tree/codec/reader.js';
+import { corrupt } from '../journal/keys.js';
 import type { Records } from '../journal/records.js';
 import { copyReachable, type CopySink, type FoundRecord } from '../journal/copy-reachable.js';
 import { namedByRecord, recordsOf } from './named-records.js';
@@ -73,7 +73,7 @@ export class RecordExchange {
           return { below: namedByRecord(records, bytes), bytes: () => bytes };
         }
         const fault = bytes ? 'does not match its hash' : 'is missing';
-        throw damaged(shared, `record ${toHex(keys[i])} ${fault}`);
+        throw corrupt(shared, `record ${toHex(keys[i])} ${fault}`);
       });
     const sink: CopySink<string> = {
       has: (key) => !records.barrier.doubts(key) && records.has(key),
@@ -84,11 +84,6 @@ export class RecordExchange {
     };
     return copyReachable({ read, batchSize: BATCH_KEYS }, sink, roots);
   }
-}
-
-export function damaged({ location }: SharedStorage, fact: string): StoreError {
-  const message = `The store in ${location} is damaged: ${fact}. Restore it from a backup.`;
-  return new StoreError('CORRUPT', message);
 }
 
 function bufferOf(key: string): Buffer {

@@ -2,6 +2,7 @@
 import { StoreError } from '../base/errors.js';
 import type { Engine, EngineListener } from './engine.js';
 import { pacer } from '../base/pacer.js';
+import { paced } from '../base/steps.js';
 import type { Revision } from '../journal/revision.js';
 
 /** Readers this close to the head share the writer's trees, and decode nothing. */
@@ -145,13 +146,7 @@ export class JournalCursor {
   }
 
   private async build(snapshot: number, sequence: number): Promise<void> {
-    const { journal } = this.engine;
-    let revision = journal.snapshotAt(snapshot);
-    while (revision.sequence < sequence) {
-      if (pacer.isDue()) await pacer.pause();
-      revision = journal.after(revision);
-    }
-    this.at = revision;
+    this.at = await paced(this.engine.journal.replay(snapshot, sequence));
     this.base = snapshot;
   }
 }

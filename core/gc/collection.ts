@@ -4,8 +4,7 @@ import { isEmpty } from '../tree/delta.js';
 import type { Engine } from '../engine/engine.js';
 import { snapshotOf, type Meta } from '../journal/journal.js';
 import { JOURNAL, rangeOf, sequenceKey, sequenceOf, SNAPSHOT } from '../journal/keys.js';
-import { pacer } from '../base/pacer.js';
-import type { Revision } from '../journal/revision.js';
+import { paced } from '../base/steps.js';
 import { Marker } from './marker.js';
 import { covers, headAt, keeps, retentionOf, type Pinned, type Retention } from './retention.js';
 import { Sweeper, type Exclusively } from './sweeper.js';
@@ -43,7 +42,7 @@ export class Collection {
   /** The entries from `from` up to `to` are marked. */
   private from = 0;
   private to = 0;
-  private readonly rebuilds: number;
+  private readonly checkNotRebuilt: () => void;
 
   constructor(
     private readonly engine: Engine,
@@ -51,7 +50,7 @@ export class Collection {
   ) {
     this.marker = new Marker(engine, options.onBinary ?? (() => undefined));
     this.dryRun = options.dryRun ?? false;
-    this.rebuilds = engine.sequencer.rebuilds;
+    this.checkNotRebuilt = rebuildCheck(engine);
   }
 
   async run(): Promise<CollectResult> {
@@ -150,12 +149,9 @@ export class Collection {
   /** Makes a revision readable without those before it. */
   private async keepWhole(sequence: number): Promise<void> {
     const { journal, records, writes } = this.engine;
-    let revision: Revision = journal.snapshotAt(await journal.snapshotBefore(sequence));
-    if (revision.sequence === sequence) return;
-    while (revision.sequence < sequence) {
-      if (pacer.isDue()) await pacer.pause();
-      revision = journal.after(revision);
-    }
+    const snapshot = await journal.snapshotBefore(sequence);
+    const revision = await paced(journal.replay(snapshot, sequence));
+    if (snapshot === sequence) return;
     if (this.dryRun) return this.marker.tree(revision.stored);
     this.engine.checkWritable();
     writes.stage(snapshotOf(revision, await records.save(revision.stored)));
@@ -188,16 +184,20 @@ export class Collection {
     });
   }
 
-  private checkNotRebuilt(): void {
-    if (this.engine.sequencer.rebuilds === this.rebuilds) return;
-    const message = 'The replica was rebuilt during the collection, which stopped. Collect again.';
-    throw new StoreError('INVALID_STATE', message);
-  }
-
   /** Marks what was committed or staged up to now. */
   private async catchUp(): Promise<void> {
     const { engine, marker } = this;
     for (const last = engine.head.sequence; this.to <= last;) await marker.entry(this.to++);
     for (const key of engine.records.barrier.written?.splice(0) ?? []) await marker.record(key);
   }
+}
+
+/** The result throws once the replica has been rebuilt since this call. */
+export function rebuildCheck({ sequencer }: Engine): () => void {
+  const { rebuilds } = sequencer;
+  return () => {
+    if (sequencer.rebuilds === rebuilds) return;
+    const message = 'The replica was rebuilt during the collection, which stopped. Collect again.';
+    throw new StoreError('INVALID_STATE', message);
+  };
 }

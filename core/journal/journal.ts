@@ -1,5 +1,6 @@
 /** Reads history: any revision is the nearest snapshot before it, and the entries since. */
 import { hasCode, quote, StoreError } from '../base/errors.js';
+import { atOnce, type Steps } from '../base/steps.js';
 import { fromHex, toHex } from '../tree/codec/reader.js';
 import { applyDelta, type Delta } from '../tree/delta.js';
 import type { Node } from '../tree/node.js';
@@ -55,7 +56,7 @@ export class Journal {
     this.meta = readJson(storage, 'the history record', META_KEY, storage.get(META_KEY));
     const saved = await this.snapshotBefore(MAX_SEQUENCE - 1);
     const last = await firstOf(storage, { ...rangeOf(JOURNAL), reverse: true });
-    const head = this.replay(saved, last ? sequenceOf(last[0]) : saved);
+    const head = atOnce(this.replay(saved, last ? sequenceOf(last[0]) : saved));
     this.lastExternal = head.sequence;
     return { head, saved };
   }
@@ -98,7 +99,7 @@ export class Journal {
   }
 
   revisionAt(sequence: number): Promise<Revision> {
-    return this.fromSnapshot(sequence, (snapshot) => this.replay(snapshot, sequence));
+    return this.fromSnapshot(sequence, (snapshot) => atOnce(this.replay(snapshot, sequence)));
   }
 
   /** Calls `build` with the snapshot to start from, and again if collection takes that away. */
@@ -113,6 +114,16 @@ export class Journal {
         failed = snapshot;
       }
     }
+  }
+
+  /** The revision at `to`, built on the snapshot at `from`. */
+  *replay(from: number, to: number): Steps<Revision> {
+    let revision = this.snapshotAt(from);
+    while (revision.sequence < to) {
+      yield;
+      revision = this.after(revision);
+    }
+    return revision;
   }
 
   /** The revision after `revision`, which must exist. */
@@ -187,12 +198,6 @@ export class Journal {
       'REVISION_EXPIRED',
       `Revision ${id} is no longer kept. The oldest is ${oldest}: use that or a later one.`,
     );
-  }
-
-  private replay(from: number, to: number): Revision {
-    let revision = this.snapshotAt(from);
-    while (revision.sequence < to) revision = this.after(revision);
-    return revision;
   }
 
   private revisionOf(entry: JournalEntry, root: Node, mounts: string): Revision {

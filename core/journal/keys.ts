@@ -65,7 +65,7 @@ function checksum(key: Buffer, json: Buffer): Buffer {
   return Buffer.from(keyOf(Buffer.concat([key, json])).slice(0, CHECKSUM_BYTES), 'latin1');
 }
 
-export function corrupt({ location }: Storage, fact: string): StoreError {
+export function corrupt({ location }: Pick<Storage, 'location'>, fact: string): StoreError {
   const message = `The store in ${location} is damaged: ${fact}. Restore it from a backup.`;
   return new StoreError('CORRUPT', message);
 }
