@@ -9,13 +9,13 @@ import { agreeOnDeletes, rebaseDelta } from '../commit/rebase.js';
 import { StoreError } from '../base/errors.js';
 import { Binary, chunksOf } from '../tree/blob.js';
 import { Builder } from '../tree/builder.js';
-import { applyDelta, deltaBetween, NO_CHANGE, type Delta } from '../tree/delta.js';
+import { applyDelta, deltaBetween, type Delta } from '../tree/delta.js';
 import type { BlobInput, NodeBuilder, NodeState } from '../contracts/node-state.js';
 import { toNode } from '../tree/node.js';
 import { nodeAt } from '../paths/path.js';
 import type { Blob } from '../contracts/property-state.js';
 import type { Scope, Workspace } from '../tree/workspace.js';
-import type { CommitProposal } from './appender.js';
+import { proposalOf, type CommitProposal } from '../journal/proposal.js';
 import type { DataStore } from '../contracts/data-store.js';
 import type { Diagnostics } from '../contracts/diagnostics.js';
 import type { Cursors } from './cursors.js';
@@ -283,10 +283,7 @@ export class EngineNodeStore implements NodeStore {
     edit: (definitions: IndexDefinition[]) => IndexDefinition[],
   ): Promise<Root> {
     const revision = await this.engine.commit((lastAppended) => ({
-      delta: NO_CHANGE,
-      options: serializeOptions({ message }),
-      date: clock.now(),
-      moves: [],
+      ...proposalOf({ message }),
       indexes: edit(definitionsOf(lastAppended.indexes)),
       composedRoot: this.rootOf(lastAppended),
     }));

@@ -1,12 +1,12 @@
 /** The one engine behind every store: it orders commits, and publishes each once it is durable. */
 import { randomUUID } from 'node:crypto';
 import { settled } from '../base/mutex.js';
-import { clock } from '../base/clock.js';
 import { serializeOptions } from '../contracts/commit-info.js';
 import { concernsIndexes, withIndexes } from '../indexes/index-update.js';
 import { hasCode, StoreError } from '../base/errors.js';
-import { isEmpty, NO_CHANGE } from '../tree/delta.js';
-import { Appender, type CommitProposal, type Prepared } from './appender.js';
+import { isEmpty } from '../tree/delta.js';
+import { Appender, type Prepared } from './appender.js';
+import { proposalOf, type CommitProposal } from '../journal/proposal.js';
 import { Callbacks } from './callbacks.js';
 import { Checkpoints } from './checkpoints.js';
 import { Cursors } from './cursors.js';
@@ -184,17 +184,8 @@ export class Engine {
       await this.appender.snapshotAll();
       const history = randomUUID();
       this.setMeta({ history, first: lastAppended.sequence + 1, floor: lastAppended.sequence });
-      const options = serializeOptions({
-        message: `Fork from ${origin ?? lastAppended.id}`,
-        info: { history },
-      });
-      return {
-        delta: NO_CHANGE,
-        options,
-        date: clock.now(),
-        moves: [],
-        mounts: lastAppended.mounts,
-      };
+      const message = `Fork from ${origin ?? lastAppended.id}`;
+      return { ...proposalOf({ message, info: { history } }), mounts: lastAppended.mounts };
     });
   }
 

@@ -1,5 +1,6 @@
-import type { Move } from '../contracts/commit-info.js';
-import type { Delta } from '../tree/delta.js';
+import { clock } from '../base/clock.js';
+import { serializeOptions, type CommitOptions, type Move } from '../contracts/commit-info.js';
+import { NO_CHANGE, type Delta } from '../tree/delta.js';
 import type { IndexDefinition } from './index-tree.js';
 import type { Root } from './root.js';
 
@@ -16,4 +17,9 @@ export interface CommitProposal {
   readonly indexes?: readonly IndexDefinition[];
   /** The last revision with its mounts, whose unique values the change must not repeat. */
   readonly composedRoot?: Root;
+}
+
+/** One that the store makes itself: dated now, and without moves. */
+export function proposalOf(info: CommitOptions, delta = NO_CHANGE): CommitProposal {
+  return { delta, options: serializeOptions(info), date: clock.now(), moves: [] };
 }

@@ -2,12 +2,11 @@
  * What collecting, checking, backing up and migrating need of a store, beyond its history. All of it
  * concerns the store's own records and binaries, never those of its mounts.
  */
-import { clock } from '../base/clock.js';
 import { pacer } from '../base/pacer.js';
-import { serializeOptions, type CommitOptions } from '../contracts/commit-info.js';
+import type { CommitOptions } from '../contracts/commit-info.js';
 import type { DataStore } from '../contracts/data-store.js';
 import type { Storage } from '../contracts/storage.js';
-import type { CommitProposal } from '../engine/appender.js';
+import { proposalOf, type CommitProposal } from '../journal/proposal.js';
 import type { Checkpoints } from '../engine/checkpoints.js';
 import type { EngineNodeStore } from '../engine/engine-node-store.js';
 import type { Engine } from '../engine/engine.js';
@@ -103,8 +102,7 @@ export class Maintenance {
   ): Promise<Revision> {
     return this.engine.commit(async (last) => {
       const { root, ...rest } = await next(last);
-      const delta = deltaBetween(last.root, root);
-      return { ...rest, delta, options: serializeOptions(info), date: clock.now(), moves: [] };
+      return { ...rest, ...proposalOf(info, deltaBetween(last.root, root)) };
     });
   }
 }
