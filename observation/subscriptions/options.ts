@@ -2,7 +2,7 @@
 import { quote, StoreError } from '../../core/base/errors.js';
 import { checkOptions, is } from '../../core/base/options.js';
 import type { NodeStore } from '../../core/contracts/node-store.js';
-import { FILTER_OPTIONS, type FilterOptions } from '../changes/filter.js';
+import { ChangeFilter, FILTER_OPTIONS, type FilterOptions } from '../changes/filter.js';
 import type { ChangeSet } from '../changes/change-set.js';
 
 const MAX_NAME_LENGTH = 200;
@@ -69,6 +69,8 @@ export function settingsOf(
     closeTimeout = DELAYS.closeTimeout,
     ...filters
   } = options;
+  // A bad filter must not leave a cursor behind.
+  new ChangeFilter(filters);
   return { name, handler, since, onError, filters, retryDelay, maxRetryDelay, closeTimeout };
 }
 

@@ -72,12 +72,9 @@ export class SubscriptionRunner implements Subscription {
     const { isInside } = this.calls;
     const patience = isInside ? 0 : this.settings.closeTimeout;
     this.stop();
-    let timer: Timer | undefined;
-    await Promise.race([
-      this.finished,
-      new Promise<void>((end) => (timer = clock.after(patience, end))),
-    ]);
-    timer?.cancel();
+    const waited = new AbortController();
+    await Promise.race([this.finished, sleep(patience, waited.signal)]);
+    waited.abort();
     if (!isInside) this.abandonWaiters();
   }
 

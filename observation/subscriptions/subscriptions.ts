@@ -3,7 +3,6 @@ import { quote, StoreError } from '../../core/base/errors.js';
 import { EngineNodeStore } from '../../core/engine/engine-node-store.js';
 import type { NodeStore } from '../../core/contracts/node-store.js';
 import { sequenceIn } from '../../core/journal/revision.js';
-import { ChangeFilter } from '../changes/filter.js';
 import { ClusterSubscription } from './cluster.js';
 import { checkName, settingsOf } from './options.js';
 import type { SubscriptionHandler, SubscriptionOptions } from './options.js';
@@ -45,8 +44,6 @@ export async function subscribe(
   const settings = settingsOf(name, handler, options);
   const { log, cursors } = store;
   store.checkNotClosing();
-  // A bad filter must not leave a cursor behind.
-  new ChangeFilter(settings.filters);
   const start = (): string => {
     const { since = log.head.id } = settings;
     log.locate(since);
@@ -96,8 +93,7 @@ export async function startSubscriptions(
 ): Promise<ReadonlyMap<string, Subscription>> {
   const names = new Set<string>();
   for (const binding of bindings) {
-    const { name, filters } = settingsOf(binding?.name, binding?.handler, binding?.options ?? {});
-    new ChangeFilter(filters);
+    const { name } = settingsOf(binding?.name, binding?.handler, binding?.options ?? {});
     if (names.has(name)) {
       const message = `Subscription ${quote(name)} is bound twice. Give each its own name.`;
       throw new StoreError('INVALID_ARGUMENT', message);
