@@ -10,7 +10,7 @@ import { EMPTY_NODE, MISSING_NODE, Node } from '../tree/node.js';
 import { editChildren } from '../tree/page-edit.js';
 import { EMPTY_PAGE } from '../tree/page.js';
 import { sortNamed } from '../tree/sorted.js';
-import { editInSteps, IndexEditor, type EntryListener } from './index-editor.js';
+import { editInSteps, type EntryListener } from './index-editor.js';
 import { definitionsOf, emptyIndex, entryName, INDEXES, isUnique } from '../journal/index-tree.js';
 import { parseEntry } from '../journal/index-tree.js';
 import { NameSorter, saved, withNames } from './name-sorter.js';
@@ -79,7 +79,7 @@ async function collect(
   if (updates.length + checks.length === 0) return;
   const sorters = updates.flatMap(({ added, removed }) => [added, removed]);
   let nodes = 0;
-  for (const _ of editInSteps(new IndexEditor([...updates, ...checks]), before, after)) {
+  for (const _ of editInSteps([...updates, ...checks], before, after)) {
     for (const sorter of sorters) if (sorter.isFull) await sorter.spill();
     if (++nodes % PACE_NODES === 0 && pacer.isDue()) await pacer.pause();
   }

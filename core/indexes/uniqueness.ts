@@ -4,7 +4,7 @@ import { pacer } from '../base/pacer.js';
 import type { Root } from '../journal/root.js';
 import { MISSING_NODE, type Node } from '../tree/node.js';
 import { nodeAt } from '../paths/path.js';
-import { editInSteps, IndexEditor } from './index-editor.js';
+import { editInSteps } from './index-editor.js';
 import { isUnique, pathsOf, type IndexEntry } from '../journal/index-tree.js';
 import { textOfKey } from './keys.js';
 import type { IndexedStore } from '../tree/workspace.js';
@@ -104,8 +104,8 @@ async function traverse(
     const { owns } = lookupIn(composedRoot.scope, store, property);
     const add = (key: string, path: string): void => void (owns(path) && paths.set(key, path));
     for (const top of store.paths.filter((path) => !path.includes('/:'))) {
-      const editor = new IndexEditor([{ property, add, remove: () => {} }], top);
-      for (const _ of editInSteps(editor, MISSING_NODE, nodeAt<Node>(composedRoot, top))) {
+      const listeners = [{ property, add, remove: () => {} }];
+      for (const _ of editInSteps(listeners, MISSING_NODE, nodeAt<Node>(composedRoot, top), top)) {
         if (pacer.isDue()) await pacer.pause();
       }
     }
