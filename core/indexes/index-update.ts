@@ -13,7 +13,7 @@ import { sortNamed } from '../tree/sorted.js';
 import { editInSteps, type EntryListener } from './index-editor.js';
 import { definitionsOf, emptyIndex, entryName, INDEXES, isUnique } from '../journal/index-tree.js';
 import { parseEntry } from '../journal/index-tree.js';
-import { NameSorter, saved, withNames } from './name-sorter.js';
+import { NameSorter, withNames } from './name-sorter.js';
 import { Uniqueness } from './uniqueness.js';
 
 /** The walk looks at the clock once in this many nodes. */
@@ -124,12 +124,12 @@ class IndexUpdate implements EntryListener {
     let { index } = this;
     for (const names of removed.batches()) {
       index = withNames(index, names, undefined);
-      if (isLarge) index = await saved(index, records);
+      if (isLarge) index = await records.moveOutOfMemory(index);
     }
     for (const names of added.batches()) {
       index = withNames(index, names, EMPTY_NODE);
       if (isUnique(index)) await this.check(index, names);
-      if (isLarge) index = await saved(index, records);
+      if (isLarge) index = await records.moveOutOfMemory(index);
     }
     return index;
   }

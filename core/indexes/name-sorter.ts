@@ -38,7 +38,7 @@ export class NameSorter {
     const run = withNames(EMPTY_NODE, this.names.sort(), EMPTY_NODE);
     this.names = [];
     this.weight = 0;
-    this.runs.push(await saved(run, this.records));
+    this.runs.push(await this.records.moveOutOfMemory(run));
   }
 
   /** All the names, in order. */
@@ -83,11 +83,4 @@ export class NameSorter {
 export function withNames(node: Node, names: readonly string[], after: Node | undefined): Node {
   const edits = names.map((name) => ({ name, after }));
   return new Node(node.properties, editChildren(node.children, edits));
-}
-
-/** The same node, read from records, so that it leaves memory. */
-export async function saved(node: Node, records: Records): Promise<Node> {
-  const key = await records.save(node);
-  await records.endSlice();
-  return records.root(key, node.height);
 }

@@ -7,7 +7,7 @@ import type { Binary } from '../tree/blob.js';
 import type { Delta } from '../tree/delta.js';
 import { Node } from '../tree/node.js';
 import type { Page, Slot } from '../tree/page.js';
-import { valuesOf, type Property } from '../tree/property.js';
+import { binariesOf, type Property } from '../tree/property.js';
 import { Ref } from '../tree/ref.js';
 import { copyReachable, recordsBehind } from './copy-reachable.js';
 import type { Records } from './records.js';
@@ -101,7 +101,7 @@ export class CopyIn {
   private addProperty(property: Property): void {
     if (property.type !== 'Binary') return;
     this.hasObjects = true;
-    for (const binary of valuesOf(property) as Binary[]) this.found.push(binary);
+    for (const binary of binariesOf(property)) this.found.push(binary);
   }
 }
 

@@ -137,6 +137,13 @@ export class Records implements RecordSource, RecordSink {
     return this.encode((encoder) => encoder.root(node));
   }
 
+  /** As `save`, but gives the same node, read from its records. */
+  async moveOutOfMemory(node: Node): Promise<Node> {
+    const key = await this.save(node);
+    await this.endSlice();
+    return this.root(key, node.height);
+  }
+
   /** After a failed write. A tree that names one of these is treated as after a collection. */
   forgetUnwritten(): void {
     for (const key of this.pending.keys()) this.barrier.noteDeleted(key);

@@ -58,10 +58,8 @@ export class Copier implements CopySink<Ref> {
   }
 
   /** Moves a node out of memory. All that it names must be the target's. */
-  async save(node: Node): Promise<Node> {
-    const saved = this.records.root(await this.records.save(node), node.height);
-    await this.records.endSlice();
-    return saved;
+  save(node: Node): Promise<Node> {
+    return this.records.moveOutOfMemory(node);
   }
 
   /** Resolves once every binary is durable. Nothing may be committed before that. */

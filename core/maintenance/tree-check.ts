@@ -6,7 +6,7 @@ import type { Delta } from '../tree/delta.js';
 import { Node } from '../tree/node.js';
 import type { Page, Slot } from '../tree/page.js';
 import { joinPath } from '../paths/path.js';
-import { valuesOf, type Property } from '../tree/property.js';
+import { binariesOf, type Property } from '../tree/property.js';
 import { Ref } from '../tree/ref.js';
 
 export interface CheckProblem {
@@ -103,7 +103,7 @@ export class TreeCheck {
   }
 
   private async binary(property: Property, path: string): Promise<void> {
-    for (const binary of valuesOf(property) as Binary[]) {
+    for (const binary of binariesOf(property)) {
       if (!this.binaries.has(binary.id)) {
         const fault = await this.checkBinary(binary).then(
           () => undefined,
