@@ -78,7 +78,15 @@ describe('examples that take an instance as given', () => {
     const conflict = `const { StoreError } = library;
       const builder = store.getRoot().builder().setProperty('title', 'Ours');
       await store.update((root) => root.setProperty('title', 'Theirs'));`;
-    expect(runProgram('docs/errors.md', given + conflict)).to.equal("[ '/title' ]\n");
+    const [catching, logging, ...others] = blocksOf('docs/errors.md', '[jt]s');
+    expect(others).to.deep.equal([]);
+    expect(runCode(given + conflict + catching)).to.equal("[ '/title' ]\n");
+    const printed = runCode(`import { openInstance } from 'composite-node-store';
+      const log = { warn: ({ code }) => console.log(code) };
+      ${logging}
+      instance.store.addObserver(() => { throw new Error('broken'); });
+      await instance.close();`);
+    expect(printed).to.equal('OBSERVER_FAILED\n');
   });
 });
 
@@ -137,7 +145,7 @@ for (const [page, prepare] of [
 
 describe('the programs in docs/configuration.md', () => {
   inTemporaryFolder();
-  const [check, swap, modules, ...others] = blocksOf('docs/configuration.md', '[jt]s');
+  const [check, swap, modules, injected, ...others] = blocksOf('docs/configuration.md', '[jt]s');
   const imports = `import { initInstance, openInstance, TYPES } from 'composite-node-store';
     import { ContainerModule } from 'inversify';`;
   before(async () => {
@@ -147,6 +155,10 @@ describe('the programs in docs/configuration.md', () => {
   });
 
   it('are all run here', () => expect(others).to.deep.equal([]));
+
+  it('quote the class of the example that test/instance/wiring.test.ts runs', () => {
+    expect(read('examples/audit-trail.ts')).to.include(injected.split('const audit')[0]);
+  });
 
   it('refuse a draft in a mount', () => {
     const printed = runCode(`${imports}${check}
