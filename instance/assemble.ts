@@ -126,6 +126,8 @@ export async function assemble(
       modules,
       reload: () => live.reload(),
       swapMount: (name, source, options) => live.swap(name, source, options),
+      addMount: (mount, options) => live.add(mount, options),
+      removeMount: (name, options) => live.remove(name, options),
       editMounts: (edit, name) => live.edit(edit, name),
       editMountsWith: (edit, id, content) => live.editWith(edit, id, content),
       betweenMountChanges: (work) => live.inTurn(false, work),

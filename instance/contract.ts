@@ -2,6 +2,7 @@
 import type { CompositeNodeStore, ContentChange } from '../composite/composite-node-store.js';
 import type { StoreOptions } from '../core/contracts/node-store.js';
 import type { InstanceConfig } from '../mounts/config/config.js';
+import type { NewMount } from '../mounts/config/write-config.js';
 import type { Subscription } from '../observation/subscriptions/subscriptions.js';
 import type { Edit } from './mounts/config-edit.js';
 import type { MountChange, SwapOptions } from './mounts/live-mounts.js';
@@ -36,6 +37,10 @@ export interface Instance {
    * `source` is relative to the working directory.
    */
   swapMount(name: string, source: string, options?: SwapOptions): Promise<MountChange>;
+  /** Adds a mount as `swapMount` changes one. */
+  addMount(mount: NewMount, options?: SwapOptions): Promise<MountChange>;
+  /** Removes a mount as `swapMount` changes one. Earlier revisions go on showing it. */
+  removeMount(name: string, options?: SwapOptions): Promise<MountChange>;
   /** @internal Those that it was opened with, which carry its parent and its logger too. */
   readonly modules: InstanceOptions['modules'];
   /** @internal Any edit of the mount `name` in the file, made as a swap is. */

@@ -3,10 +3,13 @@ import { realpath } from 'node:fs/promises';
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import { quote, StoreError } from '../../core/base/errors.js';
+import { checkOptions, is } from '../../core/base/options.js';
+import { normalizePath } from '../../core/paths/path.js';
 import { parseConfig, readConfigFile, resolveConfig } from '../../mounts/config/config.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
 import { keyError, type ConfigDocument } from '../../mounts/config/document.js';
 import { escapeVariables } from '../../mounts/config/values.js';
+import { toEntry, type NewMount } from '../../mounts/config/write-config.js';
 import { overwrittenVariables } from './mount-warnings.js';
 import { isSealedInstance, sealedReason } from '../own-store.js';
 
@@ -77,4 +80,32 @@ export function sourceEdit(name: string, source: string): Edit {
     const problem = 'is shared with another mount through an anchor. Edit the file by hand.';
     throw keyError(document, ['mounts', index, 'source'], problem);
   };
+}
+
+function checkArguments(mount: NewMount): void {
+  const list = is.listOf(is.filledText, 'a list of paths');
+  checkOptions('A mount', mount, {
+    name: is.filledText,
+    source: is.filledText,
+    paths: list,
+    pathsSupportingFragments: list,
+  });
+  const { name, source, paths, pathsSupportingFragments = [] } = mount;
+  if (!name || !source || !paths || paths.length + pathsSupportingFragments.length === 0) {
+    const message = 'A mount needs a name, a source directory and a list of paths. Give all three.';
+    throw new StoreError('INVALID_ARGUMENT', message);
+  }
+}
+
+export function additionEdit(mount: NewMount): Edit {
+  checkArguments(mount);
+  const paths = mount.paths.map(normalizePath);
+  return async (document, config) => {
+    const source = await spellSource(mount.source, config.dir);
+    return document.withMount(toEntry({ ...mount, source, paths }));
+  };
+}
+
+export function removalEdit(name: string): Edit {
+  return (document, config) => document.withoutMount(indexOfMount(config, name));
 }

@@ -6,13 +6,14 @@ import { checkOptions, is } from '../../core/base/options.js';
 import type { RootState } from '../../core/contracts/node-store.js';
 import type { MountBinding } from '../wiring/bindings.js';
 import { loadConfig, type InstanceConfig } from '../../mounts/config/config.js';
+import type { NewMount } from '../../mounts/config/write-config.js';
 import { MountTable, type Mount } from '../../mounts/mount-table.js';
 import type {
   CompositeNodeStore,
   ContentChange,
   RemountOptions,
 } from '../../composite/composite-node-store.js';
-import { planEdit, sourceEdit, type Edit } from './config-edit.js';
+import { additionEdit, planEdit, removalEdit, sourceEdit, type Edit } from './config-edit.js';
 import { sampleConfig, watchConfig } from './config-watcher.js';
 import type { Parts } from '../wiring/container.js';
 import { changedMounts, emptyPaths } from './mount-warnings.js';
@@ -34,7 +35,7 @@ export interface MountChange {
 }
 
 export interface SwapOptions {
-  /** Opens and checks the source and gives the difference, but changes nothing. */
+  /** Opens and checks the mounts and gives the difference, but changes nothing. */
   readonly dryRun?: boolean;
 }
 
@@ -54,14 +55,16 @@ export class LiveMounts {
     return this.change(false, async () => this.apply(await loadConfig(this.config.dir)));
   }
 
-  async swap(name: string, source: string, options: SwapOptions = {}): Promise<MountChange> {
-    checkOptions('swapMount', options, { dryRun: is.flag });
-    const { dryRun = false } = options;
-    if (this.parts.bound.some((mount) => mount.name === name)) {
-      const message = `Mount ${quote(name)} is bound by a module, not the file. Change the module.`;
-      throw new StoreError('INVALID_ARGUMENT', message, { mount: name });
-    }
-    return this.edit(sourceEdit(name, source), name, dryRun);
+  async swap(name: string, source: string, options?: SwapOptions): Promise<MountChange> {
+    return this.editListed('swapMount', sourceEdit(name, source), name, options);
+  }
+
+  async add(mount: NewMount, options?: SwapOptions): Promise<MountChange> {
+    return this.editListed('addMount', additionEdit(mount), mount.name, options);
+  }
+
+  async remove(name: string, options?: SwapOptions): Promise<MountChange> {
+    return this.editListed('removeMount', removalEdit(name), name, options);
   }
 
   /** Changes the file and the tree, or neither. `name` is the mount that the edit is about. */
@@ -149,6 +152,21 @@ export class LiveMounts {
       else this.store.engine.checkWritable();
       return work();
     });
+  }
+
+  /** A module's mount replaces the file's, so an edit of that entry would show nowhere. */
+  private editListed(
+    caller: string,
+    edit: Edit,
+    name: string,
+    options: SwapOptions = {},
+  ): Promise<MountChange> {
+    checkOptions(caller, options, { dryRun: is.flag });
+    if (this.parts.bound.some((mount) => mount.name === name)) {
+      const message = `Mount ${quote(name)} is bound by a module, not the file. Change the module.`;
+      throw new StoreError('INVALID_ARGUMENT', message, { mount: name });
+    }
+    return this.edit(edit, name, options.dryRun);
   }
 
   /** Unless it is a dry run, `work` commits, so a hook must not wait for it. */

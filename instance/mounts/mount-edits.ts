@@ -1,18 +1,19 @@
 /** Changes the mounts in an instance's configuration file, all or nothing. */
 import { hasCode, StoreError } from '../../core/base/errors.js';
-import { checkOptions, is } from '../../core/base/options.js';
-import { normalizePath } from '../../core/paths/path.js';
+import { checkOptions } from '../../core/base/options.js';
 import { loadConfig } from '../../mounts/config/config.js';
 import type { InstanceConfig, MountConfig } from '../../mounts/config/config.js';
-import { toEntry, type NewMount } from '../../mounts/config/write-config.js';
+import type { NewMount } from '../../mounts/config/write-config.js';
 import { assemble, type Purpose } from '../assemble.js';
-import { indexOfMount, planEdit, sourceEdit, spellSource, type Edit } from './config-edit.js';
+import { additionEdit, planEdit, removalEdit, sourceEdit, type Edit } from './config-edit.js';
 import { resolveParts } from '../wiring/container.js';
 import { awaitsStore, isSealedInstance, openOwnStore } from '../own-store.js';
 import { stageFile } from '../../files/whole-files.js';
 import type { Instance } from '../contract.js';
 import { MODULE_OPTIONS, modulesOf, type ModuleOptions } from '../wiring/modules.js';
 import { Diagnostics } from '../../core/contracts/diagnostics.js';
+
+export { additionEdit, removalEdit };
 
 export interface MountStatus extends MountConfig {
   /** `unreadable` means that the source's own configuration is at fault. */
@@ -42,34 +43,6 @@ async function editConfig(
     await publish().finally(() => lock.close());
     return { warnings: [...warnings, ...lock.warnings] };
   });
-}
-
-function checkArguments(mount: NewMount): void {
-  const list = is.listOf(is.filledText, 'a list of paths');
-  checkOptions('A mount', mount, {
-    name: is.filledText,
-    source: is.filledText,
-    paths: list,
-    pathsSupportingFragments: list,
-  });
-  const { name, source, paths, pathsSupportingFragments = [] } = mount;
-  if (!name || !source || !paths || paths.length + pathsSupportingFragments.length === 0) {
-    const message = 'A mount needs a name, a source directory and a list of paths. Give all three.';
-    throw new StoreError('INVALID_ARGUMENT', message);
-  }
-}
-
-export function additionEdit(mount: NewMount): Edit {
-  checkArguments(mount);
-  const paths = mount.paths.map(normalizePath);
-  return async (document, config) => {
-    const source = await spellSource(mount.source, config.dir);
-    return document.withMount(toEntry({ ...mount, source, paths }));
-  };
-}
-
-export function removalEdit(name: string): Edit {
-  return (document, config) => document.withoutMount(indexOfMount(config, name));
 }
 
 /**

@@ -1,9 +1,28 @@
-/** The read-only mounts, and giving one another source. */
+/** The read-only mounts, and adding, swapping and removing one. */
 import { resolve } from 'node:path';
 import * as z from 'zod/mini';
 import { atOnce } from '../../../core/base/steps.js';
+import type { MountChange } from '../../../instance/mounts/live-mounts.js';
 import { changeList, readChanges } from '../changes.js';
 import { route } from '../route.js';
+
+const text = z.string().check(z.minLength(1));
+const dryRun = z.optional(z.boolean());
+const mountChange = z.object({
+  committed: z.boolean(),
+  revision: z.string(),
+  warnings: z.array(z.string()),
+  ...changeList,
+});
+
+function changeJson({ changes, warnings, ...result }: MountChange, limit: number): object {
+  return {
+    ...result,
+    warnings: [...warnings],
+    // No filter thins them out, so the first are found at once.
+    ...atOnce(readChanges(changes, Math.min(1000, limit))),
+  };
+}
 
 export const mountRoutes = [
   route({
@@ -27,31 +46,43 @@ export const mountRoutes = [
   }),
   route({
     method: 'POST',
+    path: '/api/mounts',
+    summary: 'Adds a mount, in one commit',
+    role: 'admin',
+    body: z.strictObject({
+      name: text,
+      source: text,
+      paths: z.array(text),
+      pathsSupportingFragments: z.optional(z.array(text)),
+      dryRun,
+    }),
+    response: mountChange,
+    async handle({ instance, body: { source, dryRun, ...mount }, limits }) {
+      const added = { ...mount, source: resolve(instance.dir, source) };
+      return changeJson(await instance.addMount(added, { dryRun }), limits.resultItems);
+    },
+  }),
+  route({
+    method: 'POST',
     path: '/api/mounts/{name}/swap',
     summary: 'Gives a mount another source, in one commit',
     role: 'admin',
-    body: z.strictObject({
-      source: z.string().check(z.minLength(1)),
-      dryRun: z.optional(z.boolean()),
-    }),
-    response: z.object({
-      committed: z.boolean(),
-      revision: z.string(),
-      warnings: z.array(z.string()),
-      ...changeList,
-    }),
+    body: z.strictObject({ source: text, dryRun }),
+    response: mountChange,
     async handle({ instance, params, body: { source, dryRun }, limits }) {
-      const { changes, warnings, ...result } = await instance.swapMount(
-        params.name,
-        resolve(instance.dir, source),
-        { dryRun },
-      );
-      return {
-        ...result,
-        warnings: [...warnings],
-        // No filter thins them out, so the first are found at once.
-        ...atOnce(readChanges(changes, Math.min(1000, limits.resultItems))),
-      };
+      const dir = resolve(instance.dir, source);
+      return changeJson(await instance.swapMount(params.name, dir, { dryRun }), limits.resultItems);
+    },
+  }),
+  route({
+    method: 'POST',
+    path: '/api/mounts/{name}/remove',
+    summary: 'Removes a mount, in one commit',
+    role: 'admin',
+    body: z.strictObject({ dryRun }),
+    response: mountChange,
+    async handle({ instance, params, body: { dryRun }, limits }) {
+      return changeJson(await instance.removeMount(params.name, { dryRun }), limits.resultItems);
     },
   }),
 ];

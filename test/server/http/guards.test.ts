@@ -73,6 +73,19 @@ const CASES: Record<string, Case> = {
     ruled: 403,
     fails: 'NOT_FOUND',
   },
+  'POST /api/mounts': {
+    role: 'admin',
+    body: { name: 'none', source: '../none', paths: ['/none'] },
+    ruled: 403,
+    fails: 'MOUNT_NOT_FOUND',
+  },
+  'POST /api/mounts/{name}/remove': {
+    role: 'admin',
+    target: '/api/mounts/none/remove',
+    body: {},
+    ruled: 403,
+    fails: 'MOUNT_NOT_FOUND',
+  },
   'POST /api/mounts/{name}/swap': {
     role: 'admin',
     target: '/api/mounts/none/swap',

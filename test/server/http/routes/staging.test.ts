@@ -80,5 +80,16 @@ describe('staging and mounts over HTTP', function () {
     expect((await site.json('/api/mounts')).mounts[0].source).to.match(/v2$/);
     const { mounts } = await site.json('/api/mounts', { token: NARROW });
     expect(mounts).to.eql([{ name: 'libs', paths: ['/libs'] }]);
+
+    for (const [route, body, type] of [
+      ['/api/mounts/libs/remove', {}, 'nodeRemoved'],
+      ['/api/mounts', { name: 'old', source: '../v1', paths: ['/libs'] }, 'nodeAdded'],
+    ] as const) {
+      for (const dryRun of [true, false]) {
+        const { committed, changes } = await site.post(route, { ...body, dryRun });
+        expect([committed, changes[0].type, changes[0].path]).to.eql([!dryRun, type, '/libs']);
+      }
+    }
+    expect((await site.json('/api/mounts')).mounts.map(({ name }) => name)).to.eql(['old']);
   });
 });
