@@ -106,6 +106,8 @@ export type { QueryResult, QueryRow } from './query/result.js';
 // HTTP
 export { serve } from './server/http/server.js';
 export type { ServeOptions, Server, ServerLimits } from './server/http/server.js';
+export { connect } from './client/connect.js';
+export type { Connection, ConnectOptions } from './client/connect.js';
 
 // The MicroKernel
 export { MicroKernel } from './api/kernel/micro-kernel.js';

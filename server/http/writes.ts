@@ -3,11 +3,12 @@ import { hasCode, quote, StoreError } from '../../core/base/errors.js';
 import type { RootState } from '../../core/contracts/node-store.js';
 import { paced } from '../../core/base/steps.js';
 import type { NodeBuilder, NodeState } from '../../core/contracts/node-state.js';
+import { resolveRoot } from '../../api/revisions.js';
 import { isHidden } from '../../api/session/visibility.js';
 import { withoutUnreadable } from '../../api/session/root.js';
 import { noNode, visibleNode } from './node-json.js';
 import { HttpError } from './problem.js';
-import type { Call } from './route.js';
+import type { Call, Caller } from './route.js';
 
 /** Whether a list of entity tags names `hash`, which is empty for a missing node. */
 export function matchesTag(header: string, hash: string): boolean {
@@ -56,13 +57,43 @@ export function binaryDenied(): StoreError {
   );
 }
 
-export async function commitAs(
-  { instance, caller: { name, access } }: Call,
+export function commitAs(
+  { instance, caller }: Call,
   message: string | undefined,
   edit: (root: NodeBuilder) => unknown,
 ): Promise<RootState> {
+  return keepingToRules(caller, () =>
+    instance.store.update(edit, { userId: caller.name, message }),
+  );
+}
+
+/**
+ * Edits the tree of `base`, a revision or checkpoint, and rebases that on the head.
+ * @throws CONFLICT if a commit since then changed one of the same items.
+ */
+export function mergeAs(
+  call: Call,
+  message: string | undefined,
+  base: string,
+  edit: (root: NodeBuilder) => void,
+): Promise<RootState> {
+  const { store } = call.instance;
+  const ifUnchanged = async (before: NodeState, after: NodeState): Promise<NodeState> => {
+    await checkPreconditions(call, before);
+    return after;
+  };
+  return keepingToRules(call.caller, async () => {
+    // A commit that changes nothing runs no hook.
+    await checkPreconditions(call, store.getRoot());
+    const builder = (await resolveRoot(store, base)).builder();
+    edit(builder);
+    return store.merge(builder, ifUnchanged, { userId: call.caller.name, message });
+  });
+}
+
+async function keepingToRules<T>({ access }: Caller, commit: () => Promise<T>): Promise<T> {
   try {
-    return await instance.store.update(edit, { userId: name, message });
+    return await commit();
   } catch (error) {
     if (access.root.readAll) throw error;
     // The usual message tells how far the path does lead.

@@ -15,7 +15,7 @@ import {
   type Rights,
 } from '../../../api/session/access.js';
 import { route } from '../route.js';
-import { binaryDenied, checkPreconditions, commitAs, refuseHidden } from '../writes.js';
+import { binaryDenied, checkPreconditions, commitAs, mergeAs, refuseHidden } from '../writes.js';
 
 function checkAdded(item: JsopNode | undefined, rights: Rights, path: string): void {
   if (!rights.write) throw accessDenied('change', path);
@@ -54,9 +54,11 @@ export const commitRoutes = [
   route({
     method: 'POST',
     path: '/api/commit',
-    summary: "Commit a JSOP diff, all of it or none. If-Match is compared with the root's hash",
+    summary:
+      'Commit a JSOP diff, all of it or none. With base, it is refused if it conflicts with a ' +
+      "later commit. If-Match is compared with the root's hash",
     role: 'write',
-    query: z.strictObject({ message: z.optional(z.string()) }),
+    query: z.strictObject({ message: z.optional(z.string()), base: z.optional(z.string()) }),
     bodyType: 'text',
     response: z.object({ revision: z.string() }),
     async handle(call) {
@@ -65,8 +67,7 @@ export const commitRoutes = [
       if (restricted) for (const operation of jsop.operations) checkOperation(operation, access);
       if (!access.root.readAll && jsop.blobIds.size > 0) throw binaryDenied();
       const edit = await prepareJsop(jsop, (id) => findBlob(call.instance.store, id));
-      const { revision } = await commitAs(call, call.query.message, async (root) => {
-        await checkPreconditions(call, root.getBaseState());
+      const apply = (root: NodeBuilder): void => {
         edit(root, (operation) => {
           if (access.bounded === access.root || operation.op === '+' || operation.op === '^')
             return;
@@ -74,7 +75,14 @@ export const commitRoutes = [
           if (node.exists()) checkSubtrees(operation, access, toNode(node.getNodeState()));
         });
         refuseUnseenDataIn(root, jsop);
-      });
+      };
+      const { base, message } = call.query;
+      const { revision } = await (base === undefined
+        ? commitAs(call, message, async (root) => {
+            await checkPreconditions(call, root.getBaseState());
+            apply(root);
+          })
+        : mergeAs(call, message, base, apply));
       return { revision };
     },
   }),
