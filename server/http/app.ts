@@ -15,6 +15,7 @@ import {
 } from './input.js';
 import type { ServerLimits } from './limits.js';
 import { HttpError, sendProblem } from './problem.js';
+import { noteForLog } from './request-log.js';
 import { sendJson, SENT } from './respond.js';
 import type { Call, Route } from './route.js';
 
@@ -65,6 +66,7 @@ function handlerOf(route: Route, { instance, tokens, limits }: Served): Handler 
     if (route.role === 'none' && restAt === 0 && target.startsWith('/api/')) return c.notFound();
     const { caller, end } =
       route.role === 'none' ? tokens.anonymous : tokens.identify(incoming.headers.authorization);
+    if (caller.name !== '') noteForLog(c.env.outgoing, 'user', caller.name);
     authorize(caller, route);
     const params: Record<string, string> = {};
     for (const { name, index } of named) params[name] = decodeSegment(target.split('/')[index]);
@@ -89,7 +91,7 @@ function patternOf({ path }: Route): string {
 
 export function createApp(routes: readonly Route[], served: Served): App {
   const app: App = new Hono({
-    // As it was sent. Decoded, a name could hold a slash or a line break.
+    // As it was sent. Decoded, a parameter could hold a slash or a line break.
     getPath: (_, options) => {
       const url = options!.env!.incoming.url!;
       const end = url.indexOf('?');

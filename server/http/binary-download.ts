@@ -5,6 +5,7 @@ import { contentDisposition, contentType } from '../../blobs/content-headers.js'
 import type { FoundBinary } from './binary-place.js';
 import { byteRange } from './byte-range.js';
 import { HttpError } from './problem.js';
+import { matchesTag } from './writes.js';
 import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 
 /** Even as an attachment: a page that fetches one can give it a `blob:` URL on its own origin. */
@@ -30,8 +31,11 @@ export async function sendBinary(outgoing: ServerResponse, found: FoundBinary): 
     'content-security-policy': "sandbox; default-src 'none'",
     'cross-origin-resource-policy': 'same-origin',
   };
-  if (asked['if-none-match']?.includes(etag)) return void outgoing.writeHead(304, headers).end();
+  if (matchesTag(asked['if-none-match'] ?? '', blob.id)) {
+    return void outgoing.writeHead(304, headers).end();
+  }
 
+  // A weak tag came with compressed bytes, which no range of these would continue.
   const isSame = (asked['if-range'] ?? etag) === etag;
   const range = isSame ? byteRange(asked.range, blob.length) : undefined;
   if (range === 'unsatisfiable') {

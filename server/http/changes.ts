@@ -4,6 +4,7 @@ import type { TreeChange } from '../../core/commit/changes.js';
 import type { Steps } from '../../core/base/steps.js';
 import type { Change } from '../../observation/changes/change-set.js';
 import { changeJson } from '../../api/change-json.js';
+import { named, publishedAs } from './published.js';
 
 export const changeSchema = z.looseObject({
   type: z.string(),
@@ -11,7 +12,15 @@ export const changeSchema = z.looseObject({
   name: z.optional(z.string()),
 });
 
-export const changeList = { changes: z.array(changeSchema), truncated: z.boolean() };
+const value = z.optional(publishedAs(z.unknown(), named('Property')));
+
+export const fullChangeSchema = z.extend(changeSchema, {
+  mount: z.optional(z.string()),
+  before: value,
+  after: value,
+});
+
+export const changeList = { changes: z.array(fullChangeSchema), truncated: z.boolean() };
 
 /** The first changes that fit `limit` and `characters` of JSON. It reads one more at most. */
 export function* readChanges(

@@ -4,15 +4,16 @@ import * as z from 'zod/mini';
 import { messageOf, quote, StoreError } from '../../core/base/errors.js';
 import { checkName } from '../../core/paths/path.js';
 import { HttpError } from './problem.js';
+import { publishedAs } from './published.js';
 import type { Route } from './route.js';
 
 const WHOLE = 'a whole number, 0 or more';
 const UTF8 = new TextDecoder('utf-8', { fatal: true });
 
 /** A query parameter that counts something. */
-export const wholeNumber = z.pipe(
-  z.string(WHOLE).check(z.regex(/^\d{1,15}$/, WHOLE)),
-  z.transform(Number),
+export const wholeNumber = publishedAs(
+  z.pipe(z.string(WHOLE).check(z.regex(/^\d{1,15}$/, WHOLE)), z.transform(Number)),
+  { type: 'integer', minimum: 0 },
 );
 
 export function decodeSegment(segment: string): string {
@@ -24,9 +25,12 @@ export function decodeSegment(segment: string): string {
   }
 }
 
-/** `encoded` is empty or starts with a slash. One trailing slash is ignored. */
+/**
+ * `encoded` is empty or starts with a slash. One trailing slash is ignored. No name has a slash, so
+ * an escaped one separates names too, and may come first: a generated client sends `/%2Fa%2Fb`.
+ */
 export function decodePath(encoded: string): string {
-  const segments = encoded.split('/');
+  const segments = encoded.replace(/^\/%2f/i, '/').split(/\/|%2f/i);
   if (segments.at(-1) === '') segments.pop();
   let path = '';
   for (let index = 1; index < segments.length; index++) {

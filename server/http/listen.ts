@@ -18,6 +18,7 @@ import { SiteGuard } from './guards.js';
 import { resolveLimits, type ServerLimits } from './limits.js';
 import { withOpenApi } from './openapi.js';
 import { sendProblem } from './problem.js';
+import { RequestLog } from './request-log.js';
 import { ROUTES } from './routes/index.js';
 
 const TIMEOUTS = { headersTimeout: 30_000, requestTimeout: 3_600_000, keepAliveTimeout: 30_000 };
@@ -30,6 +31,8 @@ export interface ServeOptions {
   /** An admin's token, beside those of the configuration. The default is `CNS_TOKEN`. */
   readonly token?: string;
   readonly limits?: Partial<ServerLimits>;
+  /** @internal Hears of each request once it has ended. */
+  readonly onRequest?: (entry: import('./request-log.js').RequestEntry) => void;
   /** @internal Served besides the standard ones. */
   readonly routes?: readonly import('./route.js').Route[];
 }
@@ -60,20 +63,27 @@ export async function listen(
   const config = await loadServerConfig(instance.dir);
   const { diagnostics } = instance.store;
   const tokens = new Tokens();
+  const log = options.onRequest && new RequestLog(options.onRequest);
   const configure = (configured: readonly TokenConfig[]): void => {
     tokens.configure(configured);
-    for (const each of configured)
+    for (const each of configured) {
+      log?.conceal(each.token);
       warnOfIdleRules(instance.store, each, `the token ${quote(each.name)}`);
+    }
   };
   configure(config.tokens);
   const token = given ?? (config.tokens.length === 0 ? randomToken() : undefined);
-  if (token !== undefined) tokens.addAdmin(token);
+  if (token !== undefined) {
+    tokens.addAdmin(token);
+    log?.conceal(token);
+  }
 
   const app = createApp(withOpenApi([...routes, ...ROUTES]), { instance, tokens, limits });
   const respond = getRequestListener(app.fetch, { overrideGlobalObjects: false });
   const site = new SiteGuard([host, ...config.hosts], !/^(localhost$|127\.|::1$)/.test(host));
   let closed: Promise<void> | undefined;
   const server = createServer(TIMEOUTS, (incoming, outgoing) => {
+    log?.watch(incoming, outgoing);
     try {
       site.check(incoming);
       if (closed) {

@@ -17,6 +17,7 @@ import type { Rights } from '../../api/session/access.js';
 import { hiddenNames, isHidden, readablePart, readableRoot } from '../../api/session/visibility.js';
 import { wholeNumber } from './input.js';
 import { resultTooLarge } from './limits.js';
+import { named, publishedAs, type JsonSchema } from './published.js';
 import type { Call, Caller } from './route.js';
 
 export const nodeQuery = z.strictObject({
@@ -26,23 +27,23 @@ export const nodeQuery = z.strictObject({
   revision: z.optional(z.string()),
 });
 
+export const PROPERTY: JsonSchema = {
+  type: 'object',
+  required: ['type', 'multiple', 'values'],
+  properties: {
+    type: { type: 'string', enum: [...PROPERTY_TYPES] },
+    multiple: { type: 'boolean' },
+    values: { type: 'array', items: { type: 'string' } },
+  },
+};
+
 /** Only described here, since a parser for records would drop the name `__proto__`. */
-export const propsSchema = z.unknown().check(
-  z.meta({
-    type: 'object',
-    additionalProperties: {
-      type: 'object',
-      required: ['type', 'multiple', 'values'],
-      properties: {
-        type: { enum: PROPERTY_TYPES },
-        multiple: { type: 'boolean' },
-        values: { type: 'array', items: { type: 'string' } },
-      },
-    },
-  }),
+export const propsSchema = publishedAs(
+  z.unknown().check(z.meta({ type: 'object', additionalProperties: PROPERTY })),
+  { type: 'object', additionalProperties: named('Property') },
 );
 
-export const nodeSchema = z.object({
+export const nodeFields = {
   path: z.string(),
   name: z.string(),
   revision: z.string(),
@@ -52,8 +53,10 @@ export const nodeSchema = z.object({
   hash: z.string(),
   props: propsSchema,
   childCount: z.int(),
-  children: z.array(z.looseObject({})).check(z.describe('Nodes like this, without revision.')),
-});
+  children: z.array(publishedAs(z.looseObject({}), named('ChildNode'))),
+};
+
+export const nodeSchema = publishedAs(z.object(nodeFields), named('Node'));
 
 interface Facts {
   readonly hash: string;

@@ -8,6 +8,7 @@ import {
   type ErrorCode,
   type ErrorDetails,
 } from '../../core/base/errors.js';
+import { noteForLog } from './request-log.js';
 
 /** For an error whose status does not follow from its code. */
 export class HttpError extends StoreError {
@@ -88,6 +89,7 @@ export function sendProblem(
   }
   const error = toStoreError(thrown, diagnostics);
   const { code, message: detail, path, paths, mount } = error;
+  noteForLog(outgoing, 'code', code);
   const status = error instanceof HttpError ? error.status : STATUS[code];
   const title = STATUS_CODES[status];
   const text = JSON.stringify({ title, status, code, detail, path, paths, mount });

@@ -33,6 +33,10 @@ export interface Call<Query = unknown, Body = unknown> {
   readonly c: Context<{ Bindings: HttpBindings }>;
 }
 
+export type RequestHeader = 'If-Match' | 'If-None-Match' | 'If-Range' | 'Range' | 'Last-Event-ID';
+
+export const PRECONDITIONS: readonly RequestHeader[] = ['If-Match', 'If-None-Match'];
+
 export interface Route<Query = unknown, Body = unknown> {
   readonly method: 'GET' | 'POST' | 'PUT' | 'PATCH' | 'DELETE';
   /** `{name}` matches one segment. A final `{path}` matches the rest, which may be empty. */
@@ -43,12 +47,16 @@ export interface Route<Query = unknown, Body = unknown> {
   /** Refuses a token with path rules. The default is true for `admin` routes only. */
   readonly wholeTree?: boolean;
   readonly query?: z.ZodMiniType<Query>;
+  /** Those that `handle` obeys. They are only described. */
+  readonly headers?: readonly RequestHeader[];
   /** JSON, unless `bodyType` says otherwise. Without either, a body is refused. */
   readonly body?: z.ZodMiniType<Body>;
   /** `text` arrives as a string. `bytes` is left for `bodyStream` to read. */
   readonly bodyType?: 'text' | 'bytes';
   /** The schema of a JSON response, or the media type of another. It is only described. */
   readonly response?: z.ZodMiniType | string;
+  /** Whether the response has an `ETag`. */
+  readonly tagged?: boolean;
   /** Gives a `Response`, or else a value to send as JSON. A `StoreError` becomes a problem. */
   handle(call: Call<Query, Body>): unknown;
 }

@@ -13,7 +13,7 @@ export async function serve(instance: Instance, options: ServeOptions = {}): Pro
     const message = 'serve needs an instance. Pass what openInstance resolves to.';
     throw new StoreError('INVALID_ARGUMENT', message);
   }
-  const { routes: _, ...listed } = options ?? {};
+  const { routes: _, onRequest: __, ...listed } = options ?? {};
   checkOptions('serve', typeof options === 'object' ? listed : options, {
     port: is.wholeNumberIn(0, 65535, 'a whole number from 0 to 65535'),
     host: is.kind('a name or an address', is.filledText.accepts),

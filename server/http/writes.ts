@@ -10,11 +10,14 @@ import { noNode, visibleNode } from './node-json.js';
 import { HttpError } from './problem.js';
 import type { Call, Caller } from './route.js';
 
-/** Whether a list of entity tags names `hash`, which is empty for a missing node. */
+/**
+ * Whether a list of entity tags names `hash`, which is empty for a missing node. A proxy that
+ * compresses makes a tag weak, or adds the coding to it, and it still names the same content.
+ */
 export function matchesTag(header: string, hash: string): boolean {
-  return (
-    hash !== '' && header.split(',').some((tag) => ['*', `"${hash}"`, hash].includes(tag.trim()))
-  );
+  const bare = (tag: string): string =>
+    tag.trim().replace(/^(?:W\/)?"([\da-f]+)(?:-(?:gzip|br|zstd))?"$/, '$1');
+  return hash !== '' && header.split(',').some((tag) => ['*', hash].includes(bare(tag)));
 }
 
 /** To be called inside the commit, with the tree that it starts from. */

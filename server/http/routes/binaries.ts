@@ -14,8 +14,9 @@ import { inertType, sendBinary } from '../binary-download.js';
 import { findBinary, placeOf, setBinary } from '../binary-place.js';
 import { bodyStream, wholeNumber } from '../input.js';
 import { HttpError } from '../problem.js';
+import { publishedAs } from '../published.js';
 import { SENT } from '../respond.js';
-import { route, type Call } from '../route.js';
+import { PRECONDITIONS, route, type Call } from '../route.js';
 import { checkTag, commitAs } from '../writes.js';
 
 const text = z.optional(z.string());
@@ -67,9 +68,11 @@ export const binaryRoutes = [
       property: text,
       index: z.optional(wholeNumber),
       revision: text,
-      direct: z.optional(z.enum(['true', 'false'])),
+      direct: z.optional(publishedAs(z.enum(['true', 'false']), { type: 'boolean' })),
     }),
+    headers: ['If-None-Match', 'Range', 'If-Range'],
     response: 'application/octet-stream',
+    tagged: true,
     async handle({ instance: { store }, caller: { access }, path, query, c }) {
       const root = await resolveRoot(store, query.revision);
       const place = placeOf(root, access, path, query.property);
@@ -88,6 +91,7 @@ export const binaryRoutes = [
     summary: 'Stores the body as a binary property',
     role: 'write',
     query: target,
+    headers: PRECONDITIONS,
     bodyType: 'bytes',
     response: saved,
     handle(call) {
@@ -133,6 +137,7 @@ export const binaryRoutes = [
     summary: 'Completes a direct upload, and sets the property',
     role: 'write',
     query: target,
+    headers: PRECONDITIONS,
     body: z.strictObject({ uploadToken: z.string(), mediaType: text }),
     response: saved,
     handle: (call) =>

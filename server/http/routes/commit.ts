@@ -14,7 +14,7 @@ import {
   type Right,
   type Rights,
 } from '../../../api/session/access.js';
-import { route } from '../route.js';
+import { PRECONDITIONS, route } from '../route.js';
 import { binaryDenied, checkPreconditions, commitAs, mergeAs, refuseHidden } from '../writes.js';
 
 function checkAdded(item: JsopNode | undefined, rights: Rights, path: string): void {
@@ -59,6 +59,7 @@ export const commitRoutes = [
       "later commit. If-Match is compared with the root's hash",
     role: 'write',
     query: z.strictObject({ message: z.optional(z.string()), base: z.optional(z.string()) }),
+    headers: PRECONDITIONS,
     bodyType: 'text',
     response: z.object({ revision: z.string() }),
     async handle(call) {

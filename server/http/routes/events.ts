@@ -7,13 +7,17 @@ import { wholeNumber } from '../input.js';
 import type { ServerLimits } from '../limits.js';
 import { refuseLiteralStar } from '../node-json.js';
 import { HttpError } from '../problem.js';
+import { publishedAs } from '../published.js';
 import { SENT } from '../respond.js';
 import { route } from '../route.js';
 
 const list = z.optional(
-  z.pipe(
-    z.union([z.string(), z.array(z.string())]),
-    z.transform((given) => [given].flat()),
+  publishedAs(
+    z.pipe(
+      z.union([z.string(), z.array(z.string())]),
+      z.transform((given) => [given].flat()),
+    ),
+    { type: 'array', items: { type: 'string' } },
   ),
 );
 
@@ -41,6 +45,7 @@ export const eventRoutes = [
       since: z.optional(z.string()),
       limit: z.optional(wholeNumber),
     }),
+    headers: ['Last-Event-ID'],
     response: 'text/event-stream',
     async handle({ instance: { store }, caller, query, limits, closing, c }) {
       const { log, diagnostics } = store;

@@ -3,13 +3,15 @@ import * as z from 'zod/mini';
 import { normalizePath } from '../../../core/paths/path.js';
 import { resolveRoot } from '../../../api/revisions.js';
 import { changesAs, readableInfo } from '../../../api/session/observe.js';
-import { changeList, readChanges } from '../changes.js';
+import { fullChangeSchema } from '../changes.js';
+import { DiffPages, parseCursor } from '../diff-pages.js';
 import { wholeNumber } from '../input.js';
 import { refuseLiteralStar } from '../node-json.js';
 import { whileWanted } from '../respond.js';
 import { route } from '../route.js';
 
 const text = z.optional(z.string());
+const pages = new DiffPages();
 
 export const historyRoutes = [
   route({
@@ -55,24 +57,40 @@ export const historyRoutes = [
   route({
     method: 'GET',
     path: '/api/diff',
-    summary: 'The changes between two revisions or checkpoints',
+    summary: 'The changes between two revisions or checkpoints. Pass next as cursor for more',
     role: 'read',
     query: z.strictObject({
       from: z.string(),
       to: text,
       path: text,
+      cursor: text,
       limit: z.optional(wholeNumber),
     }),
-    response: z.object({ from: z.string(), to: z.string(), ...changeList }),
+    response: z.object({
+      from: z.string(),
+      to: z.string(),
+      changes: z.array(z.extend(fullChangeSchema, { valuesOmitted: z.optional(z.boolean()) })),
+      truncated: z.boolean(),
+      next: text,
+    }),
     async handle({ instance: { store }, caller, query, limits, c }) {
       const path = normalizePath(query.path ?? '/');
       const before = await resolveRoot(store, query.from);
-      const after = await resolveRoot(store, query.to);
+      const cursor = query.cursor === undefined ? undefined : parseCursor(query.cursor);
+      const after = await resolveRoot(store, query.to ?? cursor?.to);
       refuseLiteralStar(caller, path, [before, after], 'Give the path of one subtree.');
-      const changes = changesAs(caller.access, before, after, path);
+      const { access } = caller;
+      const [from, to] = [before.revision, after.revision];
+      const diff = {
+        access,
+        from,
+        to,
+        path,
+        changes: () => changesAs(access, before, after, path),
+      };
       const limit = Math.min(query.limit ?? 1000, limits.resultItems);
-      const first = await whileWanted(c.env.outgoing, readChanges(changes, limit));
-      return { from: before.revision, to: after.revision, ...first };
+      const page = pages.page(diff, cursor, limit, limits.resultBytes);
+      return { from, to, ...(await whileWanted(c.env.outgoing, page)) };
     },
   }),
 ];

@@ -1,24 +1,20 @@
 /** Reading and writing one node. Rights are checked before content, so a refusal tells nothing. */
 import * as z from 'zod/mini';
-import { StoreError } from '../../../core/base/errors.js';
+import type { StoreError } from '../../../core/base/errors.js';
 import type { RootState } from '../../../core/contracts/node-store.js';
 import { atOnce, paced } from '../../../core/base/steps.js';
-import { findBlob } from '../../../core/journal/stored-blob.js';
 import type { NodeBuilder } from '../../../core/contracts/node-state.js';
 import { toNode, type Node } from '../../../core/tree/node.js';
 import { checkName, joinPath, nodeAt, splitPath } from '../../../core/paths/path.js';
-import type { Blob, PropertyState } from '../../../core/contracts/property-state.js';
-import { createProperty } from '../../../core/tree/property.js';
-import { checkProperty, type JsonProperty } from '../../../transfer/formats/jsonl/line.js';
 import { ensureNode, refuseUnseenData, removeNodes } from '../../../api/edits.js';
-import { noSuchBlob } from '../../../api/kernel/jsop-apply.js';
 import { resolveRoot } from '../../../api/revisions.js';
 import { accessDenied } from '../../../api/session/access.js';
 import { isHidden } from '../../../api/session/visibility.js';
-import { nodeJson, nodeQuery, nodeSchema, propsSchema, visibleNode } from '../node-json.js';
+import { nodeJson, nodeQuery, nodeSchema, visibleNode } from '../node-json.js';
+import { givenProps, readProperties } from '../properties.js';
 import { sendJson, SENT, whileWanted } from '../respond.js';
-import { route, type Call } from '../route.js';
-import { binaryDenied, checkPreconditions, commitAs, matchesTag, refuseHidden } from '../writes.js';
+import { PRECONDITIONS, route, type Call } from '../route.js';
+import { checkPreconditions, commitAs, matchesTag, refuseHidden } from '../writes.js';
 
 const path = '/api/nodes/{path}';
 const message = z.optional(z.string());
@@ -37,7 +33,7 @@ function sendNode(
 function sendText(call: Call, { text, hash }: { text: string; hash: string }): Response {
   const { incoming, outgoing } = call.c.env;
   const held = incoming.headers['if-none-match'];
-  if (held === undefined || !matchesTag(held.replaceAll('W/', ''), hash)) {
+  if (held === undefined || !matchesTag(held, hash)) {
     return sendJson(call, text, 200, hash);
   }
   outgoing.writeHead(304, { etag: `"${hash}"` }).end();
@@ -58,36 +54,6 @@ async function write(
   return sendJson(call, JSON.stringify({ revision: root.revision, hash: hash ?? null }), 200, hash);
 }
 
-async function blobOf(call: Call, id: string): Promise<Blob> {
-  const { store } = call.instance;
-  if (call.caller.access.root.readAll) {
-    const blob = await findBlob(store, id);
-    if (!blob) throw noSuchBlob(id);
-    return blob;
-  }
-  const held = (await paced(visibleNode(call, store.getRoot()))).properties
-    .flatMap((each) => (each.type === 'Binary' ? each.getValues('Binary') : []))
-    .find((blob) => blob.id === id);
-  if (!held) throw binaryDenied();
-  return held;
-}
-
-async function readProperties(call: Call, props: unknown): Promise<PropertyState[]> {
-  if (typeof props !== 'object' || props === null || Array.isArray(props)) {
-    const form = '{"title":{"type":"String","multiple":false,"values":["Home"]}}';
-    throw new StoreError('INVALID_INPUT', `Give the properties as an object, such as ${form}.`);
-  }
-  const properties: PropertyState[] = [];
-  for (const [name, property] of Object.entries(props)) {
-    checkProperty(name, property);
-    const { type, multiple, values } = property as JsonProperty;
-    const items: (string | Blob)[] = [];
-    for (const value of values) items.push(type === 'Binary' ? await blobOf(call, value) : value);
-    properties.push(createProperty(name, multiple ? items : items[0], type));
-  }
-  return properties;
-}
-
 /** `remove` is a list of names, or all the others that the caller sees. */
 async function setNode(
   call: Call,
@@ -102,8 +68,9 @@ async function setNode(
     refuseHidden([name]);
     if (!rights.child(name).write) throw accessDenied('change', joinPath(call.path, name));
   };
-  const set = await readProperties(call, props);
-  const named = new Set([...set.map(({ name }) => name), ...(remove === 'others' ? [] : remove)]);
+  const { set, unset } = await readProperties(call, props);
+  const listed = remove === 'others' ? [] : [...remove, ...unset];
+  const named = new Set([...set.map(({ name }) => name), ...listed]);
   if (!rights.read || (!rights.write && (remove === 'others' || named.size === 0))) {
     throw accessDenied('change', call.path);
   }
@@ -121,7 +88,7 @@ async function setNode(
     const removed =
       remove === 'others'
         ? Array.from(node.getProperties(), ({ name }) => name).filter(isOther)
-        : remove;
+        : listed;
     removed.forEach(checkWritable);
     for (const name of removed) node.removeProperty(name);
     for (const property of set) node.setProperty(property);
@@ -136,7 +103,9 @@ export const nodeRoutes = [
     summary: 'A node with a page of its children. The ETag is its hash',
     role: 'read',
     query: nodeQuery,
+    headers: ['If-None-Match'],
     response: nodeSchema,
+    tagged: true,
     handle(call) {
       const { instance, query } = call;
       if (!query.revision) return sendNode(call, instance.store.getRoot());
@@ -149,11 +118,13 @@ export const nodeRoutes = [
     summary: 'Set and remove properties, creating a missing node. Obeys If-Match',
     role: 'write',
     body: z.strictObject({
-      set: z.optional(propsSchema),
+      set: z.optional(givenProps),
       remove: z.optional(z.array(z.string())),
       message,
     }),
+    headers: PRECONDITIONS,
     response: written,
+    tagged: true,
     handle(call) {
       const { set = {}, remove = [], message } = call.body;
       return setNode(call, set, remove, message);
@@ -164,8 +135,10 @@ export const nodeRoutes = [
     path,
     summary: 'Replace all properties, creating a missing node. Children stay. Obeys If-Match',
     role: 'write',
-    body: z.strictObject({ props: propsSchema, message }),
+    body: z.strictObject({ props: givenProps, message }),
+    headers: PRECONDITIONS,
     response: written,
+    tagged: true,
     handle: (call) => setNode(call, call.body.props, 'others', call.body.message),
   }),
   route({
@@ -174,7 +147,9 @@ export const nodeRoutes = [
     summary: 'Remove a node and all below it. Obeys If-Match',
     role: 'write',
     query: z.strictObject({ message }),
+    headers: PRECONDITIONS,
     response: written,
+    tagged: true,
     handle(call) {
       const {
         caller: { access },

@@ -35,7 +35,15 @@ describe('nodes, commits and queries over HTTP', function () {
       const { json } = await send(`GET ${target}`);
       expect([json.name, Object.entries(json.props)]).to.deep.equal([name, [[name, text(name)]]]);
     }
-    for (const bad of ['a%2Fb', '%ff', 'a//b', 'open/../secret', '%2e%2e']) {
+    for (const bad of [
+      'a%2F%2Fb',
+      'open%2F..%2Fsecret',
+      '%2F%2Fa',
+      '%ff',
+      'a//b',
+      'open/../secret',
+      '%2e%2e',
+    ]) {
       expect((await send(`GET /api/nodes/${bad}`)).status, bad).to.equal(400);
     }
   });

@@ -20,7 +20,7 @@ export function namesNodeType(name: string): boolean {
 }
 
 /** As in Oak, `"jcr:primaryType":"nt:file"` needs no code. */
-function impliesName(name: string, text: string): boolean {
+export function impliesName(name: string, text: string): boolean {
   return namesNodeType(name) && /^[^:]*:[^:]*$/.test(text);
 }
 
