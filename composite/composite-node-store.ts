@@ -1,3 +1,5 @@
+import { isDeepStrictEqual } from 'node:util';
+import { processDiagnostics } from '../core/contracts/diagnostics.js';
 import { toHookList, type CommitHook, type Hooks } from '../core/contracts/commit-hook.js';
 import type { CommitOptions } from '../core/contracts/commit-info.js';
 import { quote, StoreError } from '../core/base/errors.js';
@@ -25,6 +27,7 @@ import {
   recordLayout,
   type Release,
   type LayoutRecord,
+  type MountRecord,
 } from './layout.js';
 import { agrees, disagreement, isOutdated, showSame, succeeding } from './mount-agreement.js';
 import { settled } from '../core/base/mutex.js';
@@ -78,6 +81,20 @@ export interface MountRestriction {
   /** Throws if a mount that `lastAppended` does not have yet would show something hidden. */
   check(record: LayoutRecord, releases: readonly Release[], lastAppended: Revision): void;
   showsBinary(layout: Layout, id: string): boolean;
+}
+
+/** @internal Opens the mounts that other processes record. */
+export interface MountFollower {
+  /** Mounts that stay as they are, whatever is recorded under their names. */
+  readonly own: readonly string[];
+  /**
+   * Opens `wanted`, which are some of `all`. It never rejects: a release that it cannot open is
+   * given as gone. `shown` is called as the mounts become the head's.
+   */
+  open(
+    wanted: readonly MountRecord[],
+    all: readonly MountRecord[],
+  ): Promise<{ mounts: readonly MountOptions[]; shown(): void }>;
 }
 
 /** One tree, made of read-only mounts and one writable store. */
@@ -219,6 +236,32 @@ export class CompositeNodeStore extends EngineNodeStore {
     const done = this.switchTo(mounts, options);
     this.remounting = settled(done);
     return done;
+  }
+
+  /**
+   * @internal From now on a revision of another process becomes the head together with the mounts
+   * that it records. `opened` is the record that this store was opened for.
+   */
+  followMounts(follower: MountFollower, opened: string): Promise<void> {
+    return this.atHead(async (head) => {
+      this.beforePublishing((revision) =>
+        revision.mounts === this.log.head.mounts || !revision.info.external
+          ? undefined
+          : this.openLayoutOf(revision, follower),
+      );
+      return head.mounts === opened ? undefined : this.openLayoutOf(head, follower);
+    });
+  }
+
+  /** @internal The head's mounts whose releases could not be opened. */
+  get lackingMounts(): MountRecord[] {
+    const { record, releases } = this.layout;
+    return record.mounts.filter((_, i) => releases[i].gone);
+  }
+
+  /** @internal Looks for those releases again. */
+  findReleases(follower: MountFollower): Promise<void> {
+    return this.atHead((head) => this.openLayoutOf(head, follower));
   }
 
   /** @internal */
@@ -370,6 +413,42 @@ export class CompositeNodeStore extends EngineNodeStore {
     return { before, after: next.compose(shown) };
   }
 
+  /** The result switches to it, with no commit. */
+  private async openLayoutOf(revision: Revision, follower: MountFollower): Promise<() => void> {
+    const old = this.layout;
+    const held = old.record.mounts.map((record, i) => ({ record, release: old.releases[i] }));
+    const records = parseLayout(revision.mounts).mounts.filter(
+      ({ name }) => !follower.own.includes(name),
+    );
+    // What the others record comes first, should it overlap a mount of this process.
+    const own = held.filter(
+      ({ record }) => follower.own.includes(record.name) && fits(record, records),
+    );
+    const staying = records.map((wanted) =>
+      held.find(({ record, release }) => !release.gone && isDeepStrictEqual(record, wanted)),
+    );
+    const { mounts, shown } = await follower.open(
+      records.filter((_, i) => !staying[i]),
+      records,
+    );
+    const opened = releasesOf(mounts);
+    const releases = [
+      ...staying.map((each) => each?.release ?? opened.shift()!),
+      ...own.map(({ release }) => release),
+    ];
+    const table = new MountTable([...records, ...own.map(({ record }) => record)]);
+    const next = new Layout(this, table, recordLayout(table, releases, revision), releases);
+    return () => {
+      [this.layout, this.nearby] = [next, undefined];
+      shown();
+      const left = without(old.releases, releases);
+      for (const { store } of left) countUser(store, -1);
+      for (const { store } of without(releases, old.releases)) countUser(store, 1);
+      const keeping = this.earlier.keep(left.filter(({ gone }) => !gone));
+      this.remounting = settled(Promise.allSettled([this.remounting, keeping]));
+    };
+  }
+
   /** Checks a layout, and proposes the content that goes with it. */
   private async prepare(
     layout: Layout,
@@ -400,6 +479,14 @@ export class CompositeNodeStore extends EngineNodeStore {
 /** A change that is no commit. */
 function keeping(layout: Layout, lastAppended: Revision): CommitProposal {
   return { ...changeTo(layout, lastAppended), mounts: undefined };
+}
+
+function fits(mount: MountDefinition, others: readonly MountDefinition[]): boolean {
+  const table = processDiagnostics.attempt(
+    'keep a mount',
+    () => new MountTable([...others, mount]),
+  );
+  return table !== undefined;
 }
 
 function releasesOf(mounts: readonly MountOptions[], global?: NodeStore): Release[] {

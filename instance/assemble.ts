@@ -10,6 +10,7 @@ import { CompositeNodeStore, type MountOptions } from '../composite/composite-no
 import { Confinement } from './clone/confinement.js';
 import { resolveParts, type Parts } from './wiring/container.js';
 import { LiveMounts, withBound } from './mounts/live-mounts.js';
+import { followMounts } from './mounts/followed-mounts.js';
 import { releaseGone } from '../composite/earlier-releases.js';
 import { keptReleases } from './mounts/kept-releases.js';
 import { parseLayout } from '../composite/layout.js';
@@ -44,6 +45,8 @@ export interface Purpose {
   /** The modules were written for another instance, so they bring no mount and start nothing. */
   readonly isVisit?: boolean;
   readonly runsSubscriptions?: boolean;
+  /** Read-only, with a head and mounts that move on with other processes' commits. */
+  readonly follows?: boolean;
   /** The mount that the caller means to change, which needs no warning. */
   readonly about?: string;
   /** Runs once no other writer can start, before anything is committed. */
@@ -89,7 +92,7 @@ export async function assemble(
 
   try {
     await checkSources(config, opening);
-    const global = await openOwnStore(config, parts, options);
+    const global = await openOwnStore(config, parts, { ...options, follow: purpose.follows });
     undo.push(() => global.close());
     config = (cloned && (await settleConfig(config.dir, global.log, !global.readOnly))) || config;
     await purpose.whenLocked?.();
@@ -109,6 +112,7 @@ export async function assemble(
     // The composite now owns the stores, and its history may need the pins.
     undo.splice(0, undo.length, close);
     const warnings = warningsOf(store, head, chosen, purpose);
+    if (purpose.follows) await followMounts(store, live, parts, { opened: head.mounts, cacheBytes });
 
     addObservers(store, parts);
     const started = purpose.runsSubscriptions && !readOnly ? parts.subscriptions : [];

@@ -2,7 +2,11 @@
 import { openMember } from '../core/cluster/replication.js';
 import { hasCode, StoreError } from '../core/base/errors.js';
 import { EngineNodeStore } from '../core/engine/engine-node-store.js';
-import { Engine } from '../core/engine/engine.js';
+import { Engine, type EngineParts } from '../core/engine/engine.js';
+import { FollowingSequencer } from '../core/follow/following-sequencer.js';
+import type { FollowedStorage } from '../core/contracts/followed-storage.js';
+import { ReopenedStorage } from '../storage/reopened-storage.js';
+import type { StorageKind } from './wiring/bindings.js';
 import { MemoryStorage } from '../core/journal/memory-storage.js';
 import type { StoreOptions } from '../core/contracts/node-store.js';
 import { isSharedStorage, type SharedStorage } from '../core/contracts/shared-storage.js';
@@ -33,6 +37,8 @@ type OwnStoreOptions = StoreOptions & {
   readonly readOnlyReason?: string;
   /** For a cluster: shows only what the shared storage has, where a kept replica may have more. */
   readonly freshReplica?: boolean;
+  /** With `readOnly`: the head moves on with the commits of other processes. */
+  readonly follow?: boolean;
 };
 
 function refuseBackgroundUploads({ file, blobs }: InstanceConfig): void {
@@ -62,21 +68,42 @@ export async function openOwnStore(
   }
 }
 
+/** A shared storage is followed by every member. */
+async function openToFollow(
+  kind: StorageKind,
+  location: string,
+  open: () => Promise<Storage | SharedStorage>,
+): Promise<FollowedStorage | SharedStorage> {
+  const builtIn = builtInKindOf(location);
+  if (builtIn === kind && builtIn.follow) return builtIn.follow(location);
+  const first = await open();
+  return isSharedStorage(first)
+    ? first
+    : new ReopenedStorage(first, open as () => Promise<Storage>);
+}
+
 async function openOnce(
   config: InstanceConfig,
   { storageKinds, dataStoreKinds, logger, diagnostics }: Parts,
-  { readOnly = false, freshReplica, ...options }: OwnStoreOptions,
+  { readOnly = false, freshReplica, follow, ...options }: OwnStoreOptions,
   onReplica?: (location: string) => void,
 ): Promise<EngineNodeStore> {
   const storageKind = requireKind(storageKinds, config.store, `${config.file}: store`);
   const blobs = await openBlobs(config, dataStoreKinds, { readOnly, logger });
   let storage: Storage;
   let shared: SharedStorage | undefined;
+  let followed: FollowedStorage | undefined;
   try {
-    const opened =
-      readOnly && (await awaitsStore(config))
-        ? new MemoryStorage()
-        : await storageKind.open(config.store, { readOnly, ...(logger && { logger }) });
+    const open = async (): Promise<Storage | SharedStorage> =>
+      storageKind.open(config.store, { readOnly, ...(logger && { logger }) });
+    let opened: Storage | SharedStorage;
+    if (readOnly && (await awaitsStore(config))) opened = new MemoryStorage();
+    else if (!follow) opened = await open();
+    else {
+      const found = await openToFollow(storageKind, config.store, open);
+      if ('advances' in found) followed = found;
+      opened = found;
+    }
     if (isSharedStorage(opened)) {
       shared = opened;
       if (!readOnly) refuseBackgroundUploads(config);
@@ -92,7 +119,19 @@ async function openOnce(
     throw error;
   }
   const all = { ...options, storage, blobs, readOnly, diagnostics };
-  const engine = await (shared ? openMember({ ...all, shared }) : Engine.open(all));
+  const syncs = options.durability !== 'process';
+  const sequencer =
+    followed && ((parts: EngineParts) => new FollowingSequencer(parts, followed, syncs));
+  const engine = await (shared
+    ? openMember({ ...all, shared })
+    : Engine.open({ ...all, sequencer }));
+  if (follow && !engine.sequencer.supports.otherWriters) {
+    await engine.close();
+    throw new StoreError(
+      'NOT_AN_INSTANCE',
+      `${config.dir} has no store to follow yet. Create it with "cns init", or open it for writing once.`,
+    );
+  }
   await registerWriter(engine, placeOf(config));
   return new EngineNodeStore(engine);
 }

@@ -5,7 +5,14 @@ import { pacer } from '../base/pacer.js';
 import type { Records } from '../journal/records.js';
 import type { Revision } from '../journal/revision.js';
 
+/**
+ * Gets ready to show a revision, and never rejects. Its result is called just before that revision
+ * becomes the head. Undefined if there is nothing to do.
+ */
+export type BeforePublishing = (revision: Revision) => Promise<() => void> | undefined;
+
 export class CommitQueue {
+  beforePublishing: BeforePublishing | undefined = undefined;
   private readonly turns = new Mutex();
   /** Settles when the newest revision is the head. */
   published: Promise<unknown> = Promise.resolve();
@@ -61,6 +68,8 @@ export class CommitQueue {
     await previous;
     await written;
     if (pacer.isDue()) await pacer.pause();
+    const getting = this.beforePublishing?.(revision);
+    if (getting) (await getting)();
     this.makeHead(revision);
   }
 }

@@ -115,6 +115,22 @@ export class EngineNodeStore implements NodeStore {
   }
 
   /** @internal */
+  protected beforePublishing(getReady: Parameters<Engine['follow']>[0]): void {
+    this.engine.follow(getReady);
+  }
+
+  /** @internal The head stands still for `work`, whose result changes how the head is composed. */
+  protected atHead(work: (head: Revision) => Promise<(() => void) | undefined>): Promise<void> {
+    const { engine } = this;
+    return engine.atHead(async () => {
+      const change = await work(engine.head);
+      if (!change) return;
+      change();
+      engine.restate(engine.head.withStored(engine.head.stored));
+    });
+  }
+
+  /** @internal */
   protected afterEachCommit(committed: () => void): void {
     this.engine.listeners.add({ committed, closed() {} });
   }

@@ -24,7 +24,7 @@ import type { Revision } from '../journal/revision.js';
 import type { Storage } from '../contracts/storage.js';
 import { LocalSequencer, type Sequencer } from './sequencer.js';
 import { Values } from './values.js';
-import { CommitQueue } from './commit-queue.js';
+import { CommitQueue, type BeforePublishing } from './commit-queue.js';
 import { WriteQueue } from '../journal/write-queue.js';
 
 const DEFAULT_CACHE_BYTES = 256 * 1024 * 1024;
@@ -48,9 +48,11 @@ export interface EngineParts {
 
 type Propose = (lastAppended: Revision) => CommitProposal | Promise<CommitProposal>;
 
-/** Neither method may throw. */
+/** No method may throw. */
 export interface EngineListener {
   committed(revision: Revision): void;
+  /** The head is the same revision as before, with its tree in another form. */
+  restated?(revision: Revision): void;
   closed(): void;
 }
 
@@ -156,6 +158,30 @@ export class Engine {
       await this.queue.published;
       return this.records.barrier.exclusively(work);
     });
+  }
+
+  /** Runs `work` while the head stands still. It needs no right to write. */
+  atHead<T>(work: () => Promise<T>): Promise<T> {
+    return this.queue.take(async () => {
+      await settled(this.queue.published);
+      return work();
+    });
+  }
+
+  /** Makes this a follower: of the others' mounts too, and with no commit passed over in silence. */
+  follow(beforePublishing: BeforePublishing): void {
+    this.queue.beforePublishing = beforePublishing;
+  }
+
+  /** Whether the revision that is being published does not follow a follower's head. */
+  get isSkipping(): boolean {
+    return this.sequencer.isRebuilding && this.queue.beforePublishing !== undefined;
+  }
+
+  /** Replaces the head with the same revision in another form. Call it while the head stands still. */
+  restate(head: Revision): void {
+    this.head = head;
+    for (const listener of this.listeners) listener.restated?.(head);
   }
 
   /** Gives the last revision a snapshot. Call it between commits. */

@@ -43,6 +43,10 @@ class Recent implements EngineListener {
     for (const cursor of this.cursors) cursor.wake();
   }
 
+  restated(revision: Revision): void {
+    this.revisions.set(revision.sequence, revision);
+  }
+
   closed(): void {
     for (const cursor of this.cursors) cursor.close();
   }
@@ -96,7 +100,7 @@ export class JournalCursor {
     const { journal } = this.engine;
     const { sequence } = this.at;
     if (pacer.isDue()) await pacer.pause();
-    if (this.engine.sequencer.supports.replicas) await this.engine.whenStored();
+    if (this.engine.sequencer.supports.otherWriters) await this.engine.whenStored();
     this.checkKept();
     const { revisions } = this.recent;
     const shared = revisions.get(sequence);

@@ -22,14 +22,7 @@ export class LocalMetaStore implements MetaStore {
   ) {}
 
   async load(storage: Storage): Promise<void> {
-    for (const kind of [CHECKPOINT, CURSOR]) {
-      for await (const [key, value] of storage.scan(rangeOf(kind))) {
-        const name = key.toString('utf8', 1);
-        const what = kind === CURSOR ? `subscription ${quote(name)}` : `checkpoint ${name}`;
-        const text = JSON.stringify(readJson(storage, what, key, value));
-        this.texts.set((kind === CURSOR ? CURSORS : CHECKPOINTS) + name, text);
-      }
-    }
+    for (const [name, text] of await storedValues(storage)) this.texts.set(name, text);
   }
 
   async listValues(prefix: string): Promise<Map<string, string>> {
@@ -62,6 +55,30 @@ export class LocalMetaStore implements MetaStore {
     const release = async (): Promise<void> => void this.leased.delete(name);
     return { lost: new AbortController().signal, release };
   }
+}
+
+/** The checkpoints and cursors that a storage holds. */
+export async function storedValues(storage: Storage): Promise<Map<string, string>> {
+  const texts = new Map<string, string>();
+  for (const kind of [CHECKPOINT, CURSOR]) {
+    for await (const [key, value] of storage.scan(rangeOf(kind))) {
+      const [name, text] = fromWrite(storage, { key, value });
+      texts.set(name, text!);
+    }
+  }
+  return texts;
+}
+
+/** The reverse of `asWrite`. */
+export function fromWrite(
+  storage: Storage,
+  { key, value }: StorageWrite,
+): [name: string, text: string | undefined] {
+  const isCursor = key.toString('latin1', 0, 1) === CURSOR;
+  const name = key.toString('utf8', 1);
+  const what = isCursor ? `subscription ${quote(name)}` : `checkpoint ${name}`;
+  const text = value && JSON.stringify(readJson(storage, what, key, value));
+  return [(isCursor ? CURSORS : CHECKPOINTS) + name, text];
 }
 
 /** How a storage holds a checkpoint or a cursor. A cursor's token is of no use there. */

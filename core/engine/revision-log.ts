@@ -17,6 +17,18 @@ export class RevisionLog {
     return this.engine.sequencer.supports.otherWriters;
   }
 
+  /** While observers are called: whether a follower had to pass over commits to reach its head. */
+  get isSkipping(): boolean {
+    return this.engine.isSkipping;
+  }
+
+  /** Until the result is called, tells when a tree of the head should be taken anew. */
+  onRestated(restated: () => void): () => void {
+    const listener = { restated, committed() {}, closed() {} };
+    this.engine.listeners.add(listener);
+    return () => void this.engine.listeners.delete(listener);
+  }
+
   /** The id of the revision that a checkpoint keeps, unless it has expired. */
   keptBy(checkpoint: string): string | undefined {
     return this.engine.checkpoints.get(checkpoint)?.revision;

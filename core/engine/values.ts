@@ -106,12 +106,17 @@ export class Values {
     );
   }
 
+  /** Shows a write that has been made, by this process or another. */
+  note(write: Write): void {
+    this.apply(write);
+    for (const meanwhile of this.reads) meanwhile.push(write);
+  }
+
   private async track(write: Write, done: Promise<boolean>): Promise<boolean> {
     this.underWay.add(write);
     try {
       if (!(await done)) return false;
-      this.apply(write);
-      for (const meanwhile of this.reads) meanwhile.push(write);
+      this.note(write);
       return true;
     } finally {
       this.underWay.delete(write);

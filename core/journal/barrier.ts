@@ -4,7 +4,7 @@ import type { Workspace } from '../tree/workspace.js';
 import { KeyFilter, type KeySet } from '../base/key-set.js';
 
 /**
- * Only this process can hold a tree that names a record deleted here, so none of this is stored.
+ * It concerns only the trees that this process holds, so none of this is stored.
  * Until the first collection, it costs a commit nothing.
  */
 export class Barrier {
@@ -18,6 +18,7 @@ export class Barrier {
   whole: KeySet | undefined = undefined;
   /** Set for good by a sweep that failed half way. */
   doubtsAll = false;
+  private hasMissedDeletions = false;
   private deleted: KeyFilter | undefined = undefined;
   private readonly builders = new Set<WeakRef<Workspace>>();
   private readonly mutex = new Mutex();
@@ -26,9 +27,14 @@ export class Barrier {
     (this.deleted ??= new KeyFilter()).add(key);
   }
 
-  /** Never false for a record that this process deleted, and seldom true for another. */
+  /** Another process may have deleted records, and there is no telling which. */
+  noteUnknownDeletions(): void {
+    this.isRaised = this.hasMissedDeletions = true;
+  }
+
+  /** Never false for a record that was noted, and seldom true for another. */
   wasDeleted(key: string): boolean {
-    return this.deleted?.mayHave(key) ?? false;
+    return this.hasMissedDeletions || (this.deleted?.mayHave(key) ?? false);
   }
 
   /** False if the record is sure to be stored, with every record and binary below it. */

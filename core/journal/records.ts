@@ -27,6 +27,8 @@ export class Records implements RecordSource, RecordSink {
   /** Makes the error for a read after closing. */
   private closed: (() => StoreError) | undefined = undefined;
   readonly cache: RecordCache;
+  /** While a follower's storage is ahead of its head: the state that the head was built on. */
+  earlier: Pick<Storage, 'get'> | undefined = undefined;
   /** Staged, and perhaps not in the storage yet. */
   private readonly pending = new Map<string, Buffer>();
   private unflushed: string[] = [];
@@ -160,7 +162,9 @@ export class Records implements RecordSource, RecordSink {
 
   private find(key: string): Buffer | undefined {
     if (this.closed) throw this.closed();
-    return this.pending.get(key) ?? this.storage.get(recordKey(key));
+    return (
+      this.pending.get(key) ?? this.storage.get(recordKey(key)) ?? this.earlier?.get(recordKey(key))
+    );
   }
 
   private unreadable(key: string, bytes: Buffer | undefined): StoreError {

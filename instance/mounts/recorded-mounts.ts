@@ -97,6 +97,8 @@ export async function openRecorded(
   parts: Parts,
   cacheBytes: number | undefined,
   undo: Undo,
+  /** If given, a release that fails to open counts as gone, for the reason that this returns. */
+  excuse?: (error: unknown) => StoreError,
 ): Promise<RecordedMounts> {
   const finder = new ReleaseFinder(config, parts, cacheBytes);
   undo.push(() => finder.close());
@@ -106,12 +108,17 @@ export async function openRecorded(
   for (const record of records) {
     const { name, paths, pathsSupportingFragments, source } = record;
     const definition = { name, paths, pathsSupportingFragments };
+    let reason: StoreError | undefined;
     const found = await finder.find(record).catch((cause: unknown) => {
-      throw blaming(name, cause);
+      if (!excuse) throw blaming(name, cause);
+      reason = excuse(blaming(name, cause));
+      return undefined;
     });
     const store = found?.store ?? new MemoryNodeStore();
     const gone =
-      !found && source !== undefined ? GoneNode.of(record.hash, releaseGone(record)) : undefined;
+      !found && source !== undefined
+        ? GoneNode.of(record.hash, reason ?? releaseGone(record))
+        : undefined;
     const recorded = { record, root: found?.root ?? store.getRoot(), gone };
     mounts.push({ ...definition, store, source, recorded });
     if (source !== undefined) listed.push({ ...definition, source: found?.dir ?? source });

@@ -8,8 +8,10 @@ import { TieredDataStore } from '../../blobs/tiered-data-store.js';
 import { hasCode, quote, StoreError } from '../../core/base/errors.js';
 import type { DataStore } from '../../core/contracts/data-store.js';
 import { processDiagnostics } from '../../core/contracts/diagnostics.js';
+import type { FollowedStorage } from '../../core/contracts/followed-storage.js';
 import type { BlobsConfig } from '../../mounts/config/blobs.js';
 import { schemeOf } from '../../mounts/config/values.js';
+import { FollowedLevel } from '../../storage/level/followed-level.js';
 import { LevelStorage } from '../../storage/level/level-storage.js';
 import { whileLocked } from '../../storage/level/lock.js';
 import { isSealed } from '../../storage/level/seal-marker.js';
@@ -25,6 +27,8 @@ interface BuiltInStorageKind extends StorageKind {
   seal?(location: string): Promise<void>;
   /** Keeps writers out while `work` runs. */
   readonly whileLocked?: (location: string, work: () => Promise<void>) => Promise<void>;
+  /** Opens it to be followed, at less cost than opening it again and again. */
+  follow?(location: string): Promise<FollowedStorage>;
   /** Differs after every commit. */
   changeMark?(location: string): Promise<string>;
   /** Whether a clone can share the store's files through hard links. */
@@ -34,6 +38,7 @@ interface BuiltInStorageKind extends StorageKind {
 const LEVEL: BuiltInStorageKind = {
   scheme: 'file',
   open: (dir, { readOnly }) => LevelStorage.open(dir, { readOnly }),
+  follow: (dir) => FollowedLevel.open(dir),
   findDamage: tableFaults,
   isEmpty: (dir) =>
     readdir(dir).then(

@@ -1,12 +1,12 @@
 /** Adds the observers that modules bound to a store that has just opened. */
 import { messageOf } from '../../core/base/errors.js';
-import type { NodeStore } from '../../core/contracts/node-store.js';
+import type { EngineNodeStore } from '../../core/engine/engine-node-store.js';
 import { observe, type ChangeSet } from '../../observation/observe.js';
 import type { ObserverBinding } from './bindings.js';
 import type { Parts } from './container.js';
 
 /** They last until the store closes. */
-export function addObservers(store: NodeStore, { observers, diagnostics }: Parts): void {
+export function addObservers(store: EngineNodeStore, { observers, diagnostics }: Parts): void {
   const warn = (error: unknown): void =>
     diagnostics.warn(`An observer failed: ${messageOf(error)}`, { code: 'OBSERVER_FAILED', error });
   for (const observer of observers) {
@@ -15,10 +15,16 @@ export function addObservers(store: NodeStore, { observers, diagnostics }: Parts
       continue;
     }
     const handle = async (changeSet: ChangeSet): Promise<unknown> => observer.handler(changeSet);
-    observe(store, observer.options).subscribe({
-      next: (changeSet) => void handle(changeSet).catch(warn),
-      error: warn,
-    });
+    const start = (options: ObserverBinding['options']): void =>
+      void observe(store, options).subscribe({
+        next: (changeSet) => void handle(changeSet).catch(warn),
+        error(error) {
+          warn(error);
+          // No one else could start it again.
+          if (store.log.isSkipping) start({ ...options, since: undefined });
+        },
+      });
+    start(observer.options);
   }
 }
 

@@ -15,8 +15,9 @@ import type { LiveFiles } from './live-files.js';
 import { mergeRuns, scanRun } from './merged-scan.js';
 
 export class LevelView {
-  /** What is in no table, by key at one byte to a character. */
-  private readonly recent = new Map<string, StorageWrite>();
+  /** What is in no table, at one byte to a character: a buffer takes far more. Null is deleted. */
+  private readonly recent = new Map<string, string | null>();
+  private readonly release: () => void;
   /** Newest first. The tables of a run are in key order, and do not overlap. */
   private readonly runs: Table[][] = [];
   private scans = 0;
@@ -26,8 +27,9 @@ export class LevelView {
   /** Takes over `files`. */
   constructor(
     readonly location: string,
-    private readonly files: LiveFiles,
+    files: LiveFiles,
   ) {
+    this.release = files.release;
     for (const batch of files.batches) this.show(decodeBatch(batch));
     for (const table of files.tables) {
       const { level } = table.info;
@@ -39,8 +41,8 @@ export class LevelView {
 
   get(key: Buffer): Buffer | undefined {
     if (this.isClosed) throw closed(this.location);
-    const write = this.recent.size > 0 && this.recent.get(key.toString('latin1'));
-    if (write) return write.value;
+    const text = this.recent.size > 0 ? this.recent.get(key.toString('latin1')) : undefined;
+    if (text !== undefined) return bytesOf(text);
     try {
       for (const run of this.runs) {
         const value = tableFor(run, key)?.get(key);
@@ -75,12 +77,13 @@ export class LevelView {
 
   /** Adds writes to what this view shows. It does not store them. */
   show(writes: readonly StorageWrite[]): void {
-    for (const write of writes) this.recent.set(write.key.toString('latin1'), write);
+    for (const { key, value } of writes)
+      this.recent.set(key.toString('latin1'), value?.toString('latin1') ?? null);
   }
 
   /** The last write of each key that is in a log, or was shown. */
   recentWrites(): StorageWrite[] {
-    return [...this.recent.values()];
+    return [...this.recent].map(([name, text]) => ({ key: bytesOf(name)!, value: bytesOf(text) }));
   }
 
   /** Closes once the scans under way have ended. */
@@ -93,19 +96,20 @@ export class LevelView {
     this.isClosed = true;
     this.recent.clear();
     this.runs.length = 0;
-    this.files.release();
+    this.release();
   }
 
   private scanRecent({ gte, lt, reverse }: StorageRange): Iterator<KeyValue, undefined> {
     const [from, to] = [gte.toString('latin1'), lt.toString('latin1')];
     const names = [...this.recent.keys()].filter((name) => name >= from && name < to).sort();
     return (reverse ? names.reverse() : names)
-      .map((name): KeyValue => {
-        const { key, value = null } = this.recent.get(name)!;
-        return [key, value];
-      })
+      .map((name): KeyValue => [bytesOf(name)!, bytesOf(this.recent.get(name)!) ?? null])
       .values();
   }
+}
+
+function bytesOf(text: string | null): Buffer | undefined {
+  return text === null ? undefined : Buffer.from(text, 'latin1');
 }
 
 function tableFor(run: readonly Table[], key: Buffer): Table | undefined {

@@ -8,7 +8,6 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { readFailure } from '../../files/durable-files.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
 import { damaged } from './errors.js';
-import { logRecords } from './format/log.js';
 import {
   currentManifest,
   isLog,
@@ -17,6 +16,7 @@ import {
   type Manifest,
 } from './format/manifest.js';
 import { Table } from './format/table.js';
+import { LogTail } from './log-tail.js';
 
 const MAX_ATTEMPTS = 100;
 const MAX_PAUSE_MS = 20;
@@ -27,14 +27,16 @@ export interface LiveFiles {
   readonly tables: readonly Table[];
   /** The records of the logs, oldest first. */
   readonly batches: readonly Buffer[];
-  /** Closes the tables. Safe to call twice. */
+  /** Those logs, to read on in, if they were asked for. */
+  readonly logs: readonly LogTail[];
+  /** Closes the tables and the logs. Safe to call twice. */
   release(): void;
 }
 
 /** @throws NOT_AN_INSTANCE, CORRUPT (a missing file, or a damaged log or manifest), IO_ERROR */
-export async function holdLiveFiles(dir: string): Promise<LiveFiles> {
+export async function holdLiveFiles(dir: string, { withLogs = false } = {}): Promise<LiveFiles> {
   for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
-    const files = new Capture(dir).attempt();
+    const files = new Capture(dir, withLogs).attempt();
     if (files) return files;
     await sleep(Math.random() * Math.min(attempt, MAX_PAUSE_MS));
   }
@@ -50,7 +52,10 @@ class Capture {
   private manifestBytes?: Buffer;
   private readonly descriptors = new Map<string, number>();
 
-  constructor(private readonly dir: string) {}
+  constructor(
+    private readonly dir: string,
+    private readonly withLogs: boolean,
+  ) {}
 
   /** Synchronous, to outrun the writer. Undefined if the writer won. */
   attempt(): LiveFiles | undefined {
@@ -64,7 +69,7 @@ class Capture {
       if (isLog(missing) || this.manifestChanged()) return undefined;
       throw damaged(this.dir, `${missing} is missing`, error);
     } finally {
-      this.release(files ? isLog : undefined);
+      if (!files) this.release();
     }
   }
 
@@ -83,10 +88,17 @@ class Capture {
       (info) => new Table(info, join(dir, info.name), this.hold(info.name)),
     );
     if (currentManifest(dir) !== name) return undefined;
-    const batches = liveLogs(dir, logs, manifest).flatMap((log) => [
-      ...logRecords(fs.readFileSync(this.descriptors.get(log)!), join(dir, log)),
-    ]);
-    return { manifest, tables, batches, release: () => this.release() };
+    const live = liveLogs(dir, logs, manifest);
+    const tails = live.map((log) => new LogTail(join(dir, log), this.descriptors.get(log)!));
+    const batches = tails.flatMap((tail) => tail.read());
+    this.release((name) => isLog(name) && !(this.withLogs && live.includes(name)));
+    return {
+      manifest,
+      tables,
+      batches,
+      logs: this.withLogs ? tails : [],
+      release: () => this.release(),
+    };
   }
 
   private manifestChanged(): boolean {

@@ -20,17 +20,30 @@ const MIN_UNWRITTEN_BYTES = 16;
  * The whole records of a file. A cut tail is what a crash or a live writer leaves, and is ignored.
  * @throws CORRUPT for anything else.
  */
-export function* logRecords(bytes: Buffer, file: string): Iterable<Buffer> {
+export function logRecords(bytes: Buffer, file: string): Buffer[] {
+  return readLog(bytes, file, 0).records;
+}
+
+/** As `logRecords`, for the bytes from `start` on, where a record ended. `end` is the next start. */
+export function readLog(
+  bytes: Buffer,
+  file: string,
+  start: number,
+): { records: Buffer[]; end: number } {
+  const records: Buffer[] = [];
+  let end = start;
   let parts: Buffer[] = [];
-  for (const { type, payload, offset } of fragments(bytes, file)) {
+  for (const { type, payload, offset } of fragments(bytes, file, start)) {
     const expected = parts.length === 0 ? [FULL, FIRST] : [MIDDLE, LAST];
     if (!expected.includes(type)) throw damaged(file, `a record is incomplete at byte ${offset}`);
     parts.push(payload);
     if (type === FULL || type === LAST) {
-      yield type === FULL ? payload : Buffer.concat(parts);
+      records.push(type === FULL ? payload : Buffer.concat(parts));
+      end = offset + HEADER_BYTES + payload.length;
       parts = [];
     }
   }
+  return { records, end };
 }
 
 /** A log that holds one record. */
@@ -52,32 +65,33 @@ export function logOf(record: Buffer): Buffer {
 function* fragments(
   bytes: Buffer,
   file: string,
+  start: number,
 ): Iterable<{ type: number; payload: Buffer; offset: number }> {
   for (let offset = 0; offset + HEADER_BYTES <= bytes.length;) {
-    const blockEnd = offset - (offset % BLOCK_BYTES) + BLOCK_BYTES;
+    const blockEnd = offset - ((start + offset) % BLOCK_BYTES) + BLOCK_BYTES;
     if (offset + HEADER_BYTES > blockEnd) {
       offset = blockEnd;
       continue;
     }
     const end = offset + HEADER_BYTES + bytes.readUInt16LE(offset + 4);
     if (end > bytes.length || !checksumMatches(bytes, offset, end)) {
-      if (end <= blockEnd && isCutTail(bytes, offset, end)) return;
-      throw damaged(file, `the record at byte ${offset} fails its checksum`);
+      if (end <= blockEnd && isCutTail(bytes, offset, end, start)) return;
+      throw damaged(file, `the record at byte ${start + offset} fails its checksum`);
     }
     const payload = bytes.subarray(offset + HEADER_BYTES, end);
-    yield { type: bytes[offset + TYPE_OFFSET], payload, offset };
+    yield { type: bytes[offset + TYPE_OFFSET], payload, offset: start + offset };
     offset = end;
   }
 }
 
-function isCutTail(bytes: Buffer, offset: number, end: number): boolean {
+function isCutTail(bytes: Buffer, offset: number, end: number, start: number): boolean {
   if (end > bytes.length) {
     // The checksum does not cover the length, and a damaged length can point past the file's end.
     return !isChecksumOfPrefix(bytes.readUInt32LE(offset), bytes, offset + TYPE_OFFSET);
   }
   // After a power cut a file can have its new size, with zeros in the sectors never written.
   const zeros = bytes.findLastIndex((byte) => byte !== 0) + 1;
-  const unwritten = Math.ceil(zeros / SECTOR_BYTES) * SECTOR_BYTES;
+  const unwritten = Math.ceil((start + zeros) / SECTOR_BYTES) * SECTOR_BYTES - start;
   return zeros <= offset || (unwritten < end && bytes.length - unwritten >= MIN_UNWRITTEN_BYTES);
 }
 

@@ -6,7 +6,7 @@
  * A table is a run of blocks, each followed by its compression (1 byte) and checksum (4). The footer
  * locates two of them: the list of filters, and the index of the data blocks.
  */
-import { read, readSync } from 'node:fs';
+import { fstatSync, read, readSync } from 'node:fs';
 import { promisify } from 'node:util';
 import { hasCode } from '../../../core/base/errors.js';
 import { damaged } from '../errors.js';
@@ -47,6 +47,8 @@ function scratch(): Room {
 export class Table {
   private index: IndexBlock | undefined = undefined;
   private filter: BloomFilter | undefined = undefined;
+  /** When the file had last been written, as the index was read. A restore may overwrite it. */
+  private loaded = 0;
 
   constructor(
     readonly info: TableInfo,
@@ -62,6 +64,17 @@ export class Table {
     const place = index.place(n);
     if (this.filter?.mayHold(place.start, key) === false) return undefined;
     return findInBlock(this.content(place, storedRoom, expandedRoom), key);
+  }
+
+  /** Takes the index and the filter of the same file, if one of the open `tables` has read them. */
+  learnFrom(tables: readonly Table[]): void {
+    const same = tables.find(({ file, index }) => index && file === this.file);
+    if (!same || same.info.size !== this.info.size) return;
+    const [ours, theirs] = [fstatSync(this.fd), fstatSync(same.fd)];
+    if (ours.dev !== theirs.dev || ours.ino !== theirs.ino || ours.mtimeMs !== same.loaded) return;
+    this.index = same.index;
+    this.filter = same.filter;
+    this.loaded = same.loaded;
   }
 
   /** The entries of each block that can hold a key from `gte` to `lt`, and so some others too. */
@@ -96,6 +109,7 @@ export class Table {
 
   private load(): IndexBlock {
     const [filters, index] = this.footer();
+    this.loaded = fstatSync(this.fd).mtimeMs;
     this.index = new IndexBlock(this.whole(index));
     try {
       const list = new IndexBlock(this.whole(filters));

@@ -17,6 +17,12 @@ export function decodeBatch(record: Buffer): StorageWrite[] {
   return writes;
 }
 
+/** The sequence numbers of its first and last write. */
+export function sequencesOf(record: Buffer): { first: number; last: number } {
+  const first = Number(record.readBigUInt64LE(0));
+  return { first, last: first + record.readUInt32LE(8) - 1 };
+}
+
 export function encodeBatch(writes: readonly StorageWrite[], sequence: number): Buffer {
   const header = Buffer.alloc(HEADER_BYTES);
   header.writeBigUInt64LE(BigInt(sequence));

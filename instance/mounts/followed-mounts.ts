@@ -1,0 +1,99 @@
+/** Keeps an open instance's mounts, and its `config`, as other processes' commits record them. */
+import type { CompositeNodeStore, MountFollower } from '../../composite/composite-node-store.js';
+import { releaseGone } from '../../composite/earlier-releases.js';
+import { clock, sleep, type Timer } from '../../core/base/clock.js';
+import { messageOf, StoreError } from '../../core/base/errors.js';
+import { loadConfig, type InstanceConfig } from '../../mounts/config/config.js';
+import type { Parts } from '../wiring/container.js';
+import { takeBack, type Undo } from './open-mounts.js';
+import { openRecorded, type RecordedMounts } from './recorded-mounts.js';
+import type { MountRecord } from '../../composite/layout.js';
+
+/** The head waits this often for a release that fails to open, and then goes on without it. */
+const RETRIES = 4;
+const RETRY_MILLISECONDS = 250;
+const LOOK_AGAIN_MILLISECONDS = 1000;
+
+export interface FollowOptions {
+  /** The `mounts` of the revision that the store's mounts were opened for. */
+  readonly opened: string;
+  readonly cacheBytes?: number;
+  /** Lets the process end while the store is open. */
+  readonly background?: boolean;
+}
+
+/** It lasts until the store closes. Call it before adding observers. */
+export async function followMounts(
+  store: CompositeNodeStore,
+  served: { config: InstanceConfig },
+  parts: Parts,
+  { opened, cacheBytes, background }: FollowOptions,
+): Promise<void> {
+  const { diagnostics } = parts;
+  let warned: readonly string[] = [];
+
+  async function open(records: readonly MountRecord[]): Promise<RecordedMounts> {
+    const { dir } = served.config;
+    // The file only says where else to look, so one that is being edited does no harm.
+    const file =
+      (await loadConfig(dir).catch(diagnostics.ignore('read the file'))) ?? served.config;
+    const isAgain = records.every(({ hash }) => warned.includes(hash));
+    for (let left = isAgain ? 0 : RETRIES; left > 0; left--) {
+      const undo: Undo = [];
+      try {
+        return await openRecorded(file, records, parts, cacheBytes, undo);
+      } catch (error) {
+        diagnostics.ignore('open a release')(error);
+        await takeBack(undo, diagnostics);
+        await sleep(RETRY_MILLISECONDS);
+      }
+    }
+    return openRecorded(file, records, parts, cacheBytes, [], (error) =>
+      error instanceof StoreError
+        ? error
+        : new StoreError('IO_ERROR', messageOf(error), { cause: error }),
+    );
+  }
+
+  const follower: MountFollower = {
+    own: parts.bound.map(({ name }) => name),
+    async open(wanted, all) {
+      const found = await open(wanted);
+      const lacking = found.lacking.filter(({ source }) => source !== undefined);
+      for (const record of lacking.filter(({ hash }) => !warned.includes(hash))) {
+        const { message, code } = releaseGone(record);
+        diagnostics.warn(message, { code });
+      }
+      warned = lacking.map(({ hash }) => hash);
+      const shown = (): void => {
+        const known = [...found.config.mounts, ...served.config.mounts];
+        const mounts = all.flatMap(({ name, source }) =>
+          source === undefined ? [] : (known.find((each) => each.name === name) ?? []),
+        );
+        served.config = { ...served.config, mounts };
+      };
+      return { mounts: found.mounts, shown };
+    },
+  };
+  await store.followMounts(follower, opened);
+
+  // A release may reach this machine after the commit that names it.
+  let timer: Timer | undefined;
+  const lookAgain = async (): Promise<void> => {
+    if (store.lackingMounts.length > 0) {
+      await store.findReleases(follower).catch(diagnostics.ignore('find a release'));
+    }
+    if (timer) schedule();
+  };
+  const schedule = (): void => {
+    timer = clock.after(LOOK_AGAIN_MILLISECONDS, () => void lookAgain(), { background });
+  };
+  schedule();
+  store.engine.listeners.add({
+    committed() {},
+    closed() {
+      timer?.cancel();
+      timer = undefined;
+    },
+  });
+}
