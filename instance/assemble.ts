@@ -112,7 +112,8 @@ export async function assemble(
     // The composite now owns the stores, and its history may need the pins.
     undo.splice(0, undo.length, close);
     const warnings = warningsOf(store, head, chosen, purpose);
-    if (purpose.follows) await followMounts(store, live, parts, { opened: head.mounts, cacheBytes });
+    if (purpose.follows)
+      await followMounts(store, live, parts, { opened: head.mounts, cacheBytes });
 
     addObservers(store, parts);
     const started = purpose.runsSubscriptions && !readOnly ? parts.subscriptions : [];

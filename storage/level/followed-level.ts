@@ -162,7 +162,8 @@ async function syncAll(dir: string, { logs }: Held): Promise<void> {
 
 /** Stays the same while the store only appends to its newest log. */
 function markOf(dir: string): string {
-  const statOf = (name: string): Stats | undefined => statSync(join(dir, name), { throwIfNoEntry: false });
+  const statOf = (name: string): Stats | undefined =>
+    statSync(join(dir, name), { throwIfNoEntry: false });
   try {
     const name = currentManifest(dir);
     const manifest = statOf(name);
