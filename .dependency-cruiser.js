@@ -25,7 +25,10 @@ function layers(rows) {
   return rows.flatMap((row, index) =>
     row.map((folder) => {
       const later = rows.slice(index).flat();
-      const path = [within([...later.filter((each) => each !== folder), 'test']), '^index\\.ts$'];
+      const path = [
+        within([...later.filter((each) => each !== folder), 'test']),
+        '^(index|open)\\.ts$',
+      ];
       return rule('folder-order', { path: within([folder]) }, { path });
     }),
   );

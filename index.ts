@@ -3,7 +3,8 @@
 import 'reflect-metadata';
 
 // Instances
-export { initInstance, openInstance, sealInstance } from './instance/instance.js';
+export { openInstance } from './open.js';
+export { initInstance, sealInstance } from './instance/instance.js';
 export type { Instance, InstanceOptions } from './instance/instance.js';
 export { initFromOsgi } from './instance/init-from-osgi.js';
 export type { OsgiResult } from './instance/init-from-osgi.js';

@@ -10,18 +10,23 @@ import { findConfigFile, loadConfig } from '../mounts/config/config.js';
 import { writeConfig } from '../mounts/config/write-config.js';
 import { assemble } from './assemble.js';
 import type { Instance, InstanceOptions } from './contract.js';
+import { host, type Hosting } from './sharing/services.js';
 import { MODULE_OPTIONS, withApplication, type ModuleOptions } from './wiring/modules.js';
 import { builtInKindOf } from './wiring/kinds.js';
 
 export { sealInstance } from './seal.js';
 export type { Instance, InstanceOptions, ModuleOptions };
 
-/**
- * One process at a time opens an instance for writing, with the mounts of its file. Any number may
- * open it `readOnly`, and see the mounts that its head recorded.
- * @throws NOT_AN_INSTANCE, INVALID_CONFIG, MOUNT_NOT_FOUND, MOUNT_OVERLAP, MOUNT_CHECK_FAILED or
- * STORE_LOCKED.
- */
+/** The public `openInstance`, for a process that means to stay. */
+export async function openWith(
+  hosting: Hosting,
+  dir: string,
+  options: InstanceOptions,
+): Promise<Instance> {
+  return host(await openInstance(dir, options), hosting);
+}
+
+/** As the public one, but it starts no service. */
 export async function openInstance(dir: string, options: InstanceOptions = {}): Promise<Instance> {
   checkOptions('openInstance', options, {
     // The engine is too late to check these: by then the store may have been created.

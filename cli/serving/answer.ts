@@ -1,6 +1,7 @@
 /** The server's side of a forwarded command. */
 import { Readable, Writable } from 'node:stream';
-import type { Chunk, CommandRequest, Wire } from '../../server/control/wire.js';
+import type { Wire } from '../../instance/sharing/wire.js';
+import type { Chunk, CommandRequest } from '../../server/control/messages.js';
 import { messageOf } from '../../core/base/errors.js';
 import type { Io, Run, Served } from '../context.js';
 import { Output } from '../output.js';

@@ -1,6 +1,6 @@
 /** The client's side of a command that a server runs. */
-import { askServer, serverLost } from '../../server/control/client.js';
-import type { Chunk, CommandEvent } from '../../server/control/wire.js';
+import { askOwner, ownerLost } from '../../instance/sharing/client.js';
+import type { Chunk, CommandEvent } from '../../server/control/messages.js';
 import { messageOf } from '../../core/base/errors.js';
 import type { Context } from '../context.js';
 
@@ -12,7 +12,7 @@ export async function forward(
 ): Promise<number | undefined> {
   const { io, output } = context;
   const columns = io.stderr.isTTY ? (io.stderr.columns ?? 80) : undefined;
-  const wire = await askServer(dir, { kind: 'command', argv, cwd: process.cwd(), columns });
+  const wire = await askOwner(dir, { kind: 'command', argv, cwd: process.cwd(), columns });
   if (wire === undefined) return undefined;
   io.beforeSignalExit?.(async () => {
     output.note('Warning: the server may still finish the command. See "cns log".');
@@ -38,7 +38,7 @@ export async function forward(
       else if ('stdout' in event) await output.bytes([Buffer.from(event.stdout)]);
       else io.stderr.write(event.stderr);
     }
-    throw serverLost(dir);
+    throw ownerLost(dir);
   } finally {
     wire.close();
     for (const input of inputs.values()) void input.return?.();

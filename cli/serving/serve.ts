@@ -1,8 +1,10 @@
 /** The life of `cns serve`: opening, signals, and closing in order. */
-import { listenToOwner, type Listener } from '../../server/control/listener.js';
-import { answerPromotion } from '../../server/control/promote.js';
+import type { CommandRequest } from '../../server/control/messages.js';
+import { SERVICES } from '../../server/services.js';
+import type { Closable } from '../../instance/sharing/listener.js';
+import type { Service } from '../../instance/sharing/services.js';
 import { serve, type Server } from '../../server/http/server.js';
-import { openInstance, type Instance } from '../../instance/instance.js';
+import { openWith, type Instance } from '../../instance/instance.js';
 import { messageOf, StoreError } from '../../core/base/errors.js';
 import type { Context } from '../context.js';
 import { realFiles } from './admit.js';
@@ -30,13 +32,13 @@ export async function serveUntilStopped(
     });
   });
 
-  const instance = await openInstance(context.directory, { modules: context.modules });
+  const hosting = { services: [...SERVICES, await commands(context)], listens: true };
+  const instance = await openWith(hosting, context.directory, { modules: context.modules });
   context.warn(instance.warnings);
-  const ways: Listener[] = [];
+  const ways: Closable[] = [];
   try {
     const server = await serve(instance, { port, host });
     ways.push(server);
-    if (!instance.store.readOnly) ways.push(await takeCommands(instance, context));
     hangUp = () => void reload(instance, server, context);
     if (missedHangUp) hangUp();
     const { url, token, tokenIsNew } = server;
@@ -51,12 +53,16 @@ export async function serveUntilStopped(
   }
 }
 
-async function takeCommands(instance: Instance, context: Context): Promise<Listener> {
-  const served = { instance, moduleFiles: await realFiles(context.moduleFiles) };
-  return listenToOwner(instance, async (request, wire) => {
-    if (request.kind === 'command') await answerCommand(request, wire, served, context.run);
-    else wire.send(await answerPromotion(instance, request));
-  });
+async function commands(context: Context): Promise<Service> {
+  const moduleFiles = await realFiles(context.moduleFiles);
+  return {
+    answers: {
+      command: {
+        answer: (request: CommandRequest, wire, instance) =>
+          answerCommand(request, wire, { instance, moduleFiles }, context.run),
+      },
+    },
+  };
 }
 
 /** Each by itself, so that a broken mount does not keep a revoked token alive. */

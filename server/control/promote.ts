@@ -5,8 +5,8 @@ import { messageOf, StoreError } from '../../core/base/errors.js';
 import { promoteChanges } from '../../staging/sync/promote.js';
 import type { PromoteOptions, PromoteResult } from '../../staging/sync/promote.js';
 import { findClone } from '../../staging/sync/sides.js';
-import { askServer, serverLost } from './client.js';
-import type { PromoteReply, PromoteRequest } from './wire.js';
+import { askOwner, ownerLost } from '../../instance/sharing/client.js';
+import type { PromoteReply, PromoteRequest } from './messages.js';
 
 /**
  * As `promoteChanges`. If `cns serve` holds the source, it commits, through its own modules.
@@ -22,11 +22,11 @@ export async function promoteThroughServer(
   const [dir, { source }] = await findClone(clone);
   const { message, userId } = options;
   const request = { kind: 'promote', clone: dir, paths, options: { message, userId } } as const;
-  const wire = await askServer(source, request);
+  const wire = await askOwner(source, request);
   if (wire === undefined) return promoteChanges(clone, paths, options);
   const reply = await wire.receive<PromoteReply>();
   wire.close();
-  if (reply === undefined) throw serverLost(source);
+  if (reply === undefined) throw ownerLost(source);
   if ('result' in reply) return reply.result;
   const { code, message: text, refused, ...details } = reply.error;
   if (code) throw new StoreError(code, text, details);

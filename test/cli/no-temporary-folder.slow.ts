@@ -1,7 +1,7 @@
 import { expect } from 'chai';
 import * as fs from 'node:fs';
-import { askServer } from '../../server/control/client.js';
-import { listenToOwner } from '../../server/control/listener.js';
+import { askOwner } from '../../instance/sharing/client.js';
+import { listen, type Answerer } from '../../instance/sharing/listener.js';
 import { initInstance, openInstance, sealInstance } from '../../index.js';
 import { isSealed } from '../../storage/level/seal-marker.js';
 import { useFolder } from '../support/files.js';
@@ -21,10 +21,11 @@ describe('where TMPDIR cannot be written', () => {
   it("reaches a server's socket, which does not keep its instance from being copied", async () => {
     await initInstance(at('site'));
     const instance = await openInstance(at('site'));
-    const listener = await listenToOwner(instance, async (request, wire) => wire.send(request));
+    const echo: Answerer = { answer: async (request, wire) => wire.send(request) };
+    const listener = await listen(instance, new Map([['echo', echo]]));
     try {
-      const wire = await askServer(at('site'), { hello: 1 } as any);
-      expect(await wire!.receive()).to.deep.equal({ hello: 1 });
+      const wire = await askOwner(at('site'), { kind: 'echo', hello: 1 });
+      expect(await wire!.receive()).to.deep.equal({ kind: 'echo', hello: 1 });
       wire!.close();
       fs.cpSync(at('site'), at('copy'), { recursive: true });
     } finally {

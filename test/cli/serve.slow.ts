@@ -7,8 +7,8 @@ import { dirname, join, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { expect } from 'chai';
 import { promoteThroughServer } from '../../server/control/promote.js';
-import { Wire } from '../../server/control/wire.js';
-import { askServer } from '../../server/control/client.js';
+import { Wire } from '../../instance/sharing/wire.js';
+import { askOwner } from '../../instance/sharing/client.js';
 import { run } from '../../cli/run.js';
 import { openInstance } from '../../index.js';
 import * as cli from '../support/cli.js';
@@ -160,7 +160,7 @@ describe('cns serve', function () {
     const wire = new Wire(connect(addressOf('prod').socket));
     wire.send({ token: prod.token, request });
     expect(await wire.receive()).to.equal(undefined);
-    const owner = (await askServer('prod', request))!;
+    const owner = (await askOwner('prod', request))!;
     expect(JSON.stringify(await owner.receive())).to.include('only commands that write');
     owner.close();
   });
@@ -177,7 +177,7 @@ describe('cns serve', function () {
 
   it('saves nothing of an input whose client left', async () => {
     const argv = ['-C', 'prod', 'set', '/content/half', '--file', 'data=-'];
-    const wire = (await askServer('prod', { kind: 'command', argv, cwd: process.cwd() }))!;
+    const wire = (await askOwner('prod', { kind: 'command', argv, cwd: process.cwd() }))!;
     await wire.receive();
     wire.send({ base64: 'AAAA' });
     wire.close();

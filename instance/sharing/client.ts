@@ -1,14 +1,17 @@
-/** Reaches the server that holds an instance. */
+/** Reaches the process that owns an instance. */
 import { connect } from 'node:net';
 import { StoreError } from '../../core/base/errors.js';
 import { readAddress } from './address.js';
 import { Wire, type Request } from './wire.js';
 
 /**
- * Resolves when the server starts on the request. The caller closes the wire.
- * @returns undefined if no server takes it, in which case nothing was done.
+ * Resolves when the owner starts on the request. The caller closes the wire.
+ * @returns undefined if no owner takes it, in which case nothing was done.
  */
-export async function askServer(dir: string, request: Request): Promise<Wire | undefined> {
+export async function askOwner<R extends Request>(
+  dir: string,
+  request: R,
+): Promise<Wire | undefined> {
   const address = await readAddress(dir);
   if (address === undefined) return undefined;
   const wire = new Wire(connect({ path: address.socket }));
@@ -21,9 +24,9 @@ export async function askServer(dir: string, request: Request): Promise<Wire | u
   return wire;
 }
 
-export function serverLost(dir: string): StoreError {
+export function ownerLost(dir: string): StoreError {
   return new StoreError(
     'COMMIT_UNKNOWN',
-    `The server of ${dir} stopped before it answered. See in "cns log" whether the change was saved.`,
+    `The process that held ${dir} stopped before it answered. See in "cns log" whether the change was saved.`,
   );
 }

@@ -1,5 +1,5 @@
 /**
- * A server's private channel: a socket that only its own user can reach. Requests name files, so
+ * The owner's private channel: a socket that only its own user can reach. Requests name files, so
  * nothing that arrives over HTTP may lead here, other than a promotion of the served clone.
  */
 import { randomBytes, randomUUID, timingSafeEqual } from 'node:crypto';
@@ -9,7 +9,7 @@ import { join } from 'node:path';
 import { messageOf } from '../../core/base/errors.js';
 import { Mutex } from '../../core/base/mutex.js';
 import { makeTemporary, removeScratch } from '../../files/scratch-directory.js';
-import type { Instance } from '../../instance/instance.js';
+import type { Instance } from '../contract.js';
 import { removeAddress, writeAddress } from './address.js';
 import { Wire, type Request } from './wire.js';
 
@@ -18,19 +18,27 @@ const PREFIX = 'cns-serve-';
 const MAX_PARENT_BYTES = 60;
 const DRAIN_MILLISECONDS = 10_000;
 
-export interface Listener {
-  /** Finishes the requests that have arrived. A client that stalls is cut off after a while. */
+export interface Closable {
   close(): Promise<void>;
 }
 
+export interface Answerer {
+  /** The wire is closed when this ends. Until then it keeps the process alive. */
+  answer(request: Request, wire: Wire, instance: Instance): Promise<void>;
+  /** Otherwise requests are answered one at a time, in the order of their arrival. */
+  readonly isConcurrent?: boolean;
+}
+
 /**
- * Hands requests to `handle` one at a time, in the order of their arrival. With no temporary folder
- * it only warns: a socket in the instance would make copying the instance fail.
+ * Closing finishes the requests that have arrived, and after a while cuts off a client that stalls.
+ * With no temporary folder it only warns: a socket in the instance would make copying it fail.
  */
-export async function listenToOwner(
-  { dir, store: { diagnostics } }: Instance,
-  handle: (request: Request, wire: Wire) => Promise<void>,
-): Promise<Listener> {
+export async function listen(
+  instance: Instance,
+  answers: ReadonlyMap<string, Answerer>,
+): Promise<Closable> {
+  const { dir } = instance;
+  const { diagnostics } = instance.store;
   let folder: string;
   try {
     folder = await makeTemporary(PREFIX, { maxParentBytes: MAX_PARENT_BYTES });
@@ -50,11 +58,14 @@ export async function listenToOwner(
   async function answer(wire: Wire): Promise<void> {
     const first = await wire.receive<{ token: unknown; request: Request }>();
     if (!first || !isToken(first.token, address.token)) return;
-    await requests.run(async () => {
+    const answerer = answers.get(first.request.kind);
+    if (!answerer) return;
+    const work = async (): Promise<void> => {
       // A client that left while it waited has its request dropped.
       wire.send({ ready: true });
-      if (await wire.receive()) await handle(first.request, wire);
-    });
+      if (await wire.receive()) await answerer.answer(first.request, wire, instance);
+    };
+    await (answerer.isConcurrent ? work() : requests.run(work));
   }
 
   const server = createServer((client) => {
@@ -63,7 +74,7 @@ export async function listenToOwner(
     void answer(wire)
       .catch(diagnostics.ignore('answer a request on the socket'))
       .finally(() => wire.close());
-  });
+  }).unref();
 
   async function close(): Promise<void> {
     const cutOff = setTimeout(() => clients.forEach((one) => one.destroy()), DRAIN_MILLISECONDS);
@@ -75,7 +86,8 @@ export async function listenToOwner(
   }
 
   try {
-    await once(server.listen(socket), 'listening');
+    // Without `exclusive`, the primary of node:cluster would listen for its worker.
+    await once(server.listen({ path: socket, exclusive: true }), 'listening');
     await writeAddress(address);
   } catch (error) {
     await close();

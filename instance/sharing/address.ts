@@ -1,4 +1,4 @@
-/** `server.json`: where the server that holds an instance listens to its owner. */
+/** `server.json`: where the process that owns an instance listens. */
 import { lstat, readFile, realpath, rm, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
 import { writeFailure } from '../../files/durable-files.js';
