@@ -30,6 +30,7 @@ import {
 import { awaitsStore, isSealedInstance, openOwnStore, sealedReason } from './own-store.js';
 import { settleConfig } from './mounts/pending-config.js';
 import { hasRecord, keepingUnset, lacksVariable, openRecorded } from './mounts/recorded-mounts.js';
+import { admitWriter, recordRequirements, unlistedRequirements } from './requirements.js';
 import type { Instance, InstanceOptions } from './contract.js';
 import { modulesOf } from './wiring/modules.js';
 import { addObservers } from './wiring/observers.js';
@@ -92,9 +93,11 @@ export async function assemble(
 
   try {
     await checkSources(config, opening);
+    if (!readOnly && (await awaitsStore(config))) admitWriter(config, parts);
     const global = await openOwnStore(config, parts, { ...options, follow: purpose.follows });
     undo.push(() => global.close());
     config = (cloned && (await settleConfig(config.dir, global.log, !global.readOnly))) || config;
+    if (!global.readOnly) admitWriter(config, parts, global.engine);
     await purpose.whenLocked?.();
     if (cloned && !readOnly) {
       // A clone opens even if its source is away or takes no pin.
@@ -112,6 +115,10 @@ export async function assemble(
     // The composite now owns the stores, and its history may need the pins.
     undo.splice(0, undo.length, close);
     const warnings = warningsOf(store, head, chosen, purpose);
+    if (!store.readOnly) {
+      await recordRequirements(config, store.engine);
+      warnings.push(...unlistedRequirements(config, store.engine));
+    }
     if (purpose.follows)
       await followMounts(store, live, parts, { opened: head.mounts, cacheBytes });
 

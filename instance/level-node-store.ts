@@ -4,6 +4,8 @@ import { FileDataStore } from '../blobs/file-data-store.js';
 import type { DataStore } from '../core/contracts/data-store.js';
 import { EngineNodeStore } from '../core/engine/engine-node-store.js';
 import { Engine } from '../core/engine/engine.js';
+import { demandModules } from '../core/engine/requirements.js';
+import { unionOf } from '../core/journal/settings.js';
 import type { StoreOptions } from '../core/contracts/node-store.js';
 import { registerWriter } from './writers.js';
 import { LevelStorage } from '../storage/level/level-storage.js';
@@ -20,7 +22,10 @@ export interface LevelNodeStoreOptions extends StoreOptions {
 
 /** A store in one LevelDB directory. It has one writer at a time, and any number of readers. */
 export class LevelNodeStore extends EngineNodeStore {
-  /** Makes the store if `dir` is missing or empty. A read-only store stays as of opening. */
+  /**
+   * Makes the store if `dir` is missing or empty. A read-only store stays as of opening.
+   * @throws MODULE_REQUIRED for writing to a store that requires modules, as this one runs none.
+   */
   static async open(dir: string, options: LevelNodeStoreOptions = {}): Promise<LevelNodeStore> {
     const { durability, readOnly, cacheBytes, logger } = options;
     const blobs = options.blobs ?? (await defaultBlobs(resolve(dir), options));
@@ -37,18 +42,33 @@ export class LevelNodeStore extends EngineNodeStore {
       logger,
       diagnostics: new Diagnostics(logger),
     });
+    try {
+      if (!engine.readOnly) demandModules(dir, unionOf(engine.head.requires, await listedFor(dir)));
+    } catch (error) {
+      await engine.close();
+      throw error;
+    }
     await registerWriter(engine, { kind: 'store', location: dir });
     return new LevelNodeStore(engine);
   }
 }
 
+function isInInstance(dir: string): boolean {
+  const isBeside = (name: string): boolean => existsSync(join(dirname(dir), name));
+  return basename(dir) === 'nodes' && CONFIG_FILES.some(isBeside);
+}
+
+/** What the file of the store's instance requires. */
+async function listedFor(dir: string): Promise<string[]> {
+  if (!isInInstance(resolve(dir))) return [];
+  const { loadRequires } = await import('../mounts/config/config.js');
+  return loadRequires(dirname(resolve(dir)));
+}
+
 async function defaultBlobs(dir: string, { readOnly, logger }: StoreOptions): Promise<DataStore> {
   const parent = dirname(dir);
-  const inInstance =
-    basename(dir) === 'nodes' &&
-    // A store that began on its own keeps its binaries where they are.
-    !existsSync(join(dir, 'blobs')) &&
-    CONFIG_FILES.some((name) => existsSync(join(parent, name)));
+  // A store that began on its own keeps its binaries where they are.
+  const inInstance = isInInstance(dir) && !existsSync(join(dir, 'blobs'));
   if (!inInstance) return new FileDataStore(join(dir, 'blobs'), { readOnly });
   const { loadBlobsConfig } = await import('../mounts/config/config.js');
   const { openBlobs } = await import('./wiring/open-blobs.js');

@@ -20,7 +20,7 @@ export async function openForScan(config: InstanceConfig, parts: Parts): Promise
 
 /** A store that no configuration describes. Closing it closes its storage and data store. */
 export async function openBareStore(options: EngineOptions): Promise<Maintenance> {
-  return new Maintenance(new EngineNodeStore(await Engine.open(options)));
+  return new Maintenance(new EngineNodeStore(await Engine.open({ ...options, provides: 'all' })));
 }
 
 /** @throws INVALID_ARGUMENT, naming the function `caller`, for anything but an instance. */

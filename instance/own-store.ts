@@ -84,7 +84,7 @@ async function openToFollow(
 
 async function openOnce(
   config: InstanceConfig,
-  { storageKinds, dataStoreKinds, logger, diagnostics }: Parts,
+  { storageKinds, dataStoreKinds, logger, diagnostics, provides }: Parts,
   { readOnly = false, freshReplica, follow, ...options }: OwnStoreOptions,
   onReplica?: (location: string) => void,
 ): Promise<EngineNodeStore> {
@@ -118,7 +118,7 @@ async function openOnce(
     await blobs.close().catch(diagnostics.ignore('close the data store'));
     throw error;
   }
-  const all = { ...options, storage, blobs, readOnly, diagnostics };
+  const all = { ...options, storage, blobs, readOnly, diagnostics, provides };
   const syncs = options.durability !== 'process';
   const sequencer =
     followed && ((parts: EngineParts) => new FollowingSequencer(parts, followed, syncs));

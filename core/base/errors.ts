@@ -20,6 +20,7 @@ export type ErrorCode =
   | 'INVALID_VALUE'
   | 'IO_ERROR'
   | 'LIMIT_EXCEEDED'
+  | 'MODULE_REQUIRED'
   | 'MOUNTS_DIFFER'
   | 'MOUNT_CHECK_FAILED'
   | 'MOUNT_NOT_FOUND'

@@ -4,6 +4,7 @@ import { clock, sleep } from '../base/clock.js';
 import { hasCode, StoreError } from '../base/errors.js';
 import { toHex } from '../tree/codec/reader.js';
 import type { CommitProposal } from '../engine/appender.js';
+import { REQUIRES_FORMAT } from '../journal/format-version.js';
 import { chainOf } from '../journal/journal-entry.js';
 import type { Revision } from '../journal/revision.js';
 import type { EngineParts } from '../engine/engine.js';
@@ -63,6 +64,7 @@ export class Committer {
   }
 
   private async append(change: CommitProposal): Promise<Revision | undefined> {
+    if (change.requires?.length) await this.shared.raiseFormat?.(REQUIRES_FORMAT);
     const revision = await this.parts.appender.appendIf(change, (bytes) => this.offer(bytes));
     if (revision === undefined) return undefined;
     this.follower.own.add(revision.sequence);

@@ -129,7 +129,7 @@ export class Follower {
       const options = serializeOptions({ message: 'Rebuild the replica' });
       const header = { ...parts.engine.journal.entryAt(lastAppended.sequence), options, moves: [] };
       parts.queue.publish(
-        new Revision(header, lastAppended.chain, lastAppended.stored, lastAppended.mounts, true),
+        new Revision(header, lastAppended.chain, lastAppended.stored, lastAppended.settings, true),
       );
     }
     await parts.queue.published;

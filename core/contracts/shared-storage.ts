@@ -96,6 +96,11 @@ export interface SharedStorage {
    */
   fence(): Promise<void>;
   /**
+   * Comes before an append that needs that storage format. From then on, releases that do not know
+   * the format must be refused. It may be called again with the same one.
+   */
+  raiseFormat?(format: number): Promise<void>;
+  /**
    * Runs `work` while other members' appends are refused. Members get the turn in the order in
    * which they ask. It serves fairness only, so it may be lost early, and must be if its holder
    * dies or stalls. Calls of one member never overlap. Giving the turn back never fails.

@@ -7,13 +7,15 @@ import { applyDelta, type Delta } from '../tree/delta.js';
 import { EMPTY_NODE, type Node } from '../tree/node.js';
 import { CopyIn } from '../journal/copy-in.js';
 import { writeDelta } from '../journal/delta-codec.js';
+import { REQUIRES_MARK } from '../journal/format-version.js';
 import { chainOf, finishEntry, NO_CHAIN, readEntry, startEntry } from '../journal/journal-entry.js';
 import type { EntryHeader } from '../journal/journal-entry.js';
 import { snapshotOf, type Journal } from '../journal/journal.js';
 import { JOURNAL, sequenceKey } from '../journal/keys.js';
 import type { Records } from '../journal/records.js';
 import { Revision } from '../journal/revision.js';
-import type { CommitProposal } from '../journal/proposal.js';
+import { changesSettings, type CommitProposal } from '../journal/proposal.js';
+import { writeSettings } from '../journal/settings.js';
 import type { WriteQueue } from '../journal/write-queue.js';
 
 export type { CommitProposal };
@@ -153,13 +155,15 @@ export class Appender {
   }
 
   /** Stages the records of the change, and leaves the journal as it is. */
-  private async draft({ delta, options, date, moves, mounts }: CommitProposal): Promise<Draft> {
+  private async draft(change: CommitProposal): Promise<Draft> {
+    const { delta, options, date, moves } = change;
     if (this.tailIsOver(MAX_TAILS)) await this.writeSnapshot();
     const { records } = this;
     const copies = new CopyIn(records).addDelta(delta);
     if (copies.isNeeded) await copies.run();
 
     const { sequence, chain } = this.lastAppended;
+    const mounts = changesSettings(change) ? this.settingsAfter(change) : undefined;
     const header = { sequence: sequence + 1, previous: chain, date, options, moves, mounts };
     const bytes = await records.encode((encoder) => {
       startEntry(encoder, header, false);
@@ -175,6 +179,11 @@ export class Appender {
     return { header, bytes, delta: own };
   }
 
+  private settingsAfter({ mounts, requires }: CommitProposal): string {
+    const last = this.lastAppended;
+    return writeSettings({ mounts: mounts ?? last.mounts, requires: requires ?? last.requires });
+  }
+
   private rootOf(draft: Draft): Node {
     if ('delta' in draft) return applyDelta(this.lastAppended.stored, draft.delta);
     return this.records.root(draft.key, draft.height);
@@ -183,8 +192,11 @@ export class Appender {
   private accept(draft: Draft, root = this.rootOf(draft), isExternal = false): Revision {
     const { header, bytes } = draft;
     this.writes.stage({ key: sequenceKey(JOURNAL, header.sequence), value: bytes });
-    const mounts = header.mounts ?? this.lastAppended.mounts;
-    this.lastAppended = new Revision(header, chainOf(bytes), root, mounts, isExternal);
+    const settings = header.mounts ?? this.lastAppended.settings;
+    this.lastAppended = new Revision(header, chainOf(bytes), root, settings, isExternal);
+    if (header.mounts !== undefined && this.lastAppended.requires.length > 0) {
+      this.writes.stage(REQUIRES_MARK);
+    }
     if ('delta' in draft) {
       this.sinceSnapshot?.push(draft.delta);
       this.tailCommits++;

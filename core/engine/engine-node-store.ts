@@ -19,7 +19,7 @@ import { proposalOf, type CommitProposal } from '../journal/proposal.js';
 import type { DataStore } from '../contracts/data-store.js';
 import type { Diagnostics } from '../contracts/diagnostics.js';
 import type { Cursors } from './cursors.js';
-import type { Engine } from './engine.js';
+import type { Engine, Outage } from './engine.js';
 import { checkGuard, replayOnto } from '../commit/guarded-delta.js';
 import type { HistoryEntry, NodeStore, Observer, RootState } from '../contracts/node-store.js';
 import { Observers } from './observers.js';
@@ -75,7 +75,7 @@ export class EngineNodeStore implements NodeStore {
   }
 
   /** @internal Why commits fail at present, if they do, and how full the cache is. */
-  get health(): { outage?: 'storage' | 'cluster'; cache: { bytes: number; budget: number } } {
+  get health(): { outage?: Outage; cache: { bytes: number; budget: number } } {
     return { outage: this.engine.outage, cache: this.engine.records.cache };
   }
 

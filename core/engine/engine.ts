@@ -6,7 +6,7 @@ import { concernsIndexes, withIndexes } from '../indexes/index-update.js';
 import { hasCode, StoreError } from '../base/errors.js';
 import { isEmpty } from '../tree/delta.js';
 import { Appender, type Prepared } from './appender.js';
-import { proposalOf, type CommitProposal } from '../journal/proposal.js';
+import { changesSettings, proposalOf, type CommitProposal } from '../journal/proposal.js';
 import { Callbacks } from './callbacks.js';
 import { Checkpoints } from './checkpoints.js';
 import { Cursors } from './cursors.js';
@@ -19,6 +19,7 @@ import { MemoryStorage } from '../journal/memory-storage.js';
 import { checkValues } from '../base/options.js';
 import { STORE_OPTIONS, type StoreOptions } from '../contracts/node-store.js';
 import { Records } from '../journal/records.js';
+import { demandModules, lackingOf, type Provided } from './requirements.js';
 import { Recovery } from './recovery.js';
 import type { Revision } from '../journal/revision.js';
 import type { Storage } from '../contracts/storage.js';
@@ -37,6 +38,8 @@ export interface EngineOptions extends StoreOptions {
   /** The message that a refused write gets. */
   readonly readOnlyReason?: string;
   readonly diagnostics?: Diagnostics;
+  /** This process's modules. A commit is refused if the revision before it requires another. */
+  readonly provides?: Provided;
 }
 
 /** What a sequencer works with. */
@@ -45,6 +48,8 @@ export interface EngineParts {
   readonly appender: Appender;
   readonly queue: CommitQueue;
 }
+
+export type Outage = 'storage' | 'cluster' | 'modules';
 
 type Propose = (lastAppended: Revision) => CommitProposal | Promise<CommitProposal>;
 
@@ -131,10 +136,10 @@ export class Engine {
    * Calls `propose` in its turn with the newest revision, and appends its change to that one.
    * Whatever the outcome, it settles only once the head has caught up with what `propose` saw.
    */
-  async commit(propose: Propose): Promise<Revision> {
+  async commit(propose: Propose, provides = this.options.provides): Promise<Revision> {
     if (this.recovery.isDue) await this.recovery.attemptSoon();
     this.checkWritable();
-    return await this.sequencer.commit(() => this.prepare(propose));
+    return await this.sequencer.commit(() => this.prepare(propose, provides));
   }
 
   async revision(id: string): Promise<Revision> {
@@ -238,8 +243,10 @@ export class Engine {
   }
 
   /** Why a store that should take commits, or follow its cluster, cannot do so at present. */
-  get outage(): 'storage' | 'cluster' | undefined {
+  get outage(): Outage | undefined {
     if (this.writes.failure) return 'storage';
+    const lacking = lackingOf(this.head.requires, this.options.provides);
+    if (lacking.length > 0 && !this.readOnly) return 'modules';
     return this.sequencer.isBehind && !this.readOnly ? 'cluster' : undefined;
   }
 
@@ -285,12 +292,13 @@ export class Engine {
   }
 
   /** The change for the last revision, with its indexes. Call it in a turn. */
-  private async prepare(propose: Propose): Promise<Prepared> {
+  private async prepare(propose: Propose, provides?: Provided): Promise<Prepared> {
+    demandModules(this.sequencer.location, this.appender.lastAppended.requires, provides);
     let change = await propose(this.appender.lastAppended);
     const { lastAppended } = this.appender;
     if (concernsIndexes(lastAppended, change))
       change = await withIndexes(lastAppended, change, this.records);
-    return { change, isNothing: isEmpty(change.delta) && change.mounts === undefined };
+    return { change, isNothing: isEmpty(change.delta) && !changesSettings(change) };
   }
 
   private setMeta(meta: Meta): void {

@@ -180,7 +180,7 @@ export class StorageFollower {
     );
     const options = serializeOptions({ message: 'Catch up with the store' });
     const header = { ...journal.entryAt(head.sequence), options, moves: [] };
-    queue.publish(new Revision(header, head.chain, head.stored, head.mounts, true));
+    queue.publish(new Revision(header, head.chain, head.stored, head.settings, true));
     appender.resume(head, head.sequence);
     [this.base, this.heldBytes] = [saved, 0];
     await queue.published;

@@ -19,7 +19,7 @@ export interface EntryHeader {
   /** From `serializeOptions`. */
   readonly options: string;
   readonly moves: readonly Move[];
-  /** Present if the commit changes the mounts. */
+  /** From `writeSettings`, if the commit changes the mounts or the required modules. */
   readonly mounts: string | undefined;
 }
 

@@ -28,11 +28,12 @@ export interface Meta {
 export interface Snapshot {
   readonly root: string;
   readonly height: number;
+  /** From `writeSettings`. */
   readonly mounts: string;
 }
 
-export function snapshotOf({ sequence, stored, mounts }: Revision, key: string): StorageWrite {
-  const snapshot: Snapshot = { root: toHex(key), height: stored.height, mounts };
+export function snapshotOf({ sequence, stored, settings }: Revision, key: string): StorageWrite {
+  const snapshot: Snapshot = { root: toHex(key), height: stored.height, mounts: settings };
   return writeJson(sequenceKey(SNAPSHOT, sequence), snapshot);
 }
 
@@ -135,7 +136,7 @@ export class Journal {
     const root = entry.root
       ? this.records.root(entry.root.key, entry.root.height)
       : applyDelta(revision.stored, this.deltaOf(entry));
-    return this.revisionOf(entry, root, entry.mounts ?? revision.mounts);
+    return this.revisionOf(entry, root, entry.mounts ?? revision.settings);
   }
 
   deltaOf({ body }: JournalEntry): Delta {

@@ -13,10 +13,16 @@ export interface CommitProposal {
   readonly moves: readonly Move[];
   /** Given to change them. */
   readonly mounts?: string;
+  /** Given to change them: all the modules that a writer is to have. */
+  readonly requires?: readonly string[];
   /** Given to change them: all that the store is to have. */
   readonly indexes?: readonly IndexDefinition[];
   /** The last revision with its mounts, whose unique values the change must not repeat. */
   readonly composedRoot?: Root;
+}
+
+export function changesSettings({ mounts, requires }: CommitProposal): boolean {
+  return mounts !== undefined || requires !== undefined;
 }
 
 /** One that the store makes itself: dated now, and without moves. */

@@ -4,11 +4,14 @@ import { toHex } from '../tree/codec/reader.js';
 import type { Node } from '../tree/node.js';
 import type { EntryHeader } from './journal-entry.js';
 import type { Root } from './root.js';
+import { readSettings, type Settings } from './settings.js';
 
 /** A store's own tree after one commit. */
-export class Revision {
+export class Revision implements Settings {
   readonly id: string;
   readonly sequence: number;
+  readonly mounts: string;
+  readonly requires: readonly string[];
   /** How the store that last showed it did so. */
   composedRoot: Root | undefined = undefined;
   private content: Node | undefined = undefined;
@@ -21,10 +24,11 @@ export class Revision {
     readonly chain: string,
     /** The tree as the journal and the records have it: the content, and the indexes. */
     readonly stored: Node,
-    /** What a composite recorded of its mounts. The engine only carries it along. */
-    readonly mounts: string,
+    /** From `writeSettings`. */
+    readonly settings: string,
     private readonly external: boolean,
   ) {
+    ({ mounts: this.mounts, requires: this.requires } = readSettings(settings));
     this.sequence = header.sequence;
     this.id = revisionId(header.sequence, chain);
   }
@@ -45,7 +49,7 @@ export class Revision {
 
   /** The same revision, with an equal tree in another form. */
   withStored(stored: Node): Revision {
-    return new Revision(this.header, this.chain, stored, this.mounts, this.external);
+    return new Revision(this.header, this.chain, stored, this.settings, this.external);
   }
 }
 

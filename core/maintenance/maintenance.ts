@@ -16,6 +16,7 @@ import type { CollectOptions, CollectResult } from '../gc/collect.js';
 import { readEntry } from '../journal/journal-entry.js';
 import { JOURNAL, rangeOf, sequenceOf, SNAPSHOT } from '../journal/keys.js';
 import type { Revision } from '../journal/revision.js';
+import { readSettings } from '../journal/settings.js';
 import { deltaBetween } from '../tree/delta.js';
 import type { Node } from '../tree/node.js';
 import { checkHistory } from './check-history.js';
@@ -23,7 +24,7 @@ import { Copier, type CopyCounts, type CopyListener } from './copier.js';
 import { StoreCopy, type Copied } from './store-copy.js';
 import type { TreeCheck } from './tree-check.js';
 
-type NextTree = { readonly root: Node } & Pick<CommitProposal, 'mounts' | 'indexes'>;
+type NextTree = { readonly root: Node } & Pick<CommitProposal, 'mounts' | 'requires' | 'indexes'>;
 
 export class Maintenance {
   readonly log: RevisionLog;
@@ -68,7 +69,7 @@ export class Maintenance {
       layouts.add(journal.snapshotAt(sequenceOf(key)).mounts);
     }
     for await (const [, value] of storage.scan(rangeOf(JOURNAL))) {
-      layouts.add(readEntry(value)?.mounts ?? '');
+      layouts.add(readSettings(readEntry(value)?.mounts ?? '').mounts);
       if (pacer.isDue()) await pacer.pause();
     }
     return layouts;

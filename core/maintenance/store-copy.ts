@@ -4,6 +4,7 @@
  */
 import type { DataStore } from '../contracts/data-store.js';
 import type { Engine } from '../engine/engine.js';
+import { REQUIRES_MARK } from '../journal/format-version.js';
 import { JOURNAL, rangeOf, RECORD, recordKey } from '../journal/keys.js';
 import { sequenceOf, SNAPSHOT } from '../journal/keys.js';
 import { copyReachable, type FoundRecord } from '../journal/copy-reachable.js';
@@ -69,6 +70,8 @@ export class StoreCopy {
         if (!atomically) await this.sink.pace();
       }
     }
+    // A replica that started from a base has not seen the commit that marks it.
+    if (source.head.requires.length > 0) this.sink.add(REQUIRES_MARK);
     // A replica holds no checkpoints or cursors.
     const named = source.sequencer.supports.replicas ? source.values.asWrites() : [];
     for (const write of named) this.sink.add(write);

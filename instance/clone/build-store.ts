@@ -15,6 +15,7 @@ import { copyReachable } from '../../core/journal/copy-reachable.js';
 import { StorageSink } from '../../core/journal/storage-sink.js';
 import { MemoryDataStore } from '../../core/journal/memory-data-store.js';
 import type { Revision } from '../../core/journal/revision.js';
+import type { Settings } from '../../core/journal/settings.js';
 import { spill } from '../../core/engine/spill.js';
 import type { Storage } from '../../core/contracts/storage.js';
 import type { NodeBuilder } from '../../core/contracts/node-state.js';
@@ -107,7 +108,7 @@ export async function buildStore(
   source: Pick<Revision, 'id' | 'root' | 'indexes'>,
   dir: string,
   projection: Projection,
-  layout: string,
+  settings: Settings,
   onDrop: (rule: MaskRule) => void,
 ): Promise<Synced> {
   const blobs = new FileDataStore(join(dir, 'blobs'));
@@ -139,7 +140,7 @@ export async function buildStore(
     };
     if (!projection.isIdentity) await copy(source.root, projection, root);
     const tree = projection.isIdentity ? source.root : toNode(root.getNodeState());
-    await own.replaceTree(FORKING, () => ({ root: tree, mounts: layout }));
+    await own.replaceTree(FORKING, () => ({ root: tree, ...settings }));
     await rebuildIndexes(store, source.indexes);
     await store.engine.fork(source.id);
     return { source: source.id, own: store.log.head.id };

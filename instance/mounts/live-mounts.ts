@@ -20,6 +20,7 @@ import { changedMounts, emptyPaths } from './mount-warnings.js';
 import { checkMounts, openMounts, takeBack, type Undo } from './open-mounts.js';
 import { PendingConfig } from './pending-config.js';
 import { keepingUnset } from './recorded-mounts.js';
+import { admitWriter, recordRequirements, unlistedRequirements } from '../requirements.js';
 import { stageFile } from '../../files/whole-files.js';
 import { Mutex } from '../../core/base/mutex.js';
 
@@ -186,18 +187,26 @@ export class LiveMounts {
           'Put it back, or close the instance and open it again.',
       );
     }
+    const { engine } = this.store;
+    if (!engine.readOnly) admitWriter(next, this.parts);
     const wanted = withBound(next, this.parts);
     const opening = { readOnly: options.dryRun, cacheBytes };
     const undo: Undo = [];
     try {
       const checked = await checkMounts(next, wanted);
       const mounts = await openMounts(next, checked, this.parts, opening, undo);
+      const isStricter = !options.dryRun && (await recordRequirements(next, engine));
       const { before, after } = await this.store.remount(mounts, {
         ...options,
         checks: next.checks,
       });
       if (!options.dryRun) this.config = next;
-      return describe(before, after, new MountTable(wanted).mounts);
+      const change = describe(before, after, new MountTable(wanted).mounts);
+      return {
+        ...change,
+        committed: change.committed || isStricter,
+        warnings: [...change.warnings, ...unlistedRequirements(next, engine)],
+      };
     } catch (error) {
       await takeBack(undo, this.parts.diagnostics);
       throw error;

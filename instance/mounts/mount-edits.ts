@@ -8,6 +8,7 @@ import { assemble, type Purpose } from '../assemble.js';
 import { additionEdit, planEdit, removalEdit, sourceEdit, type Edit } from './config-edit.js';
 import { resolveParts } from '../wiring/container.js';
 import { awaitsStore, isSealedInstance, openOwnStore } from '../own-store.js';
+import { admitWriter } from '../requirements.js';
 import { stageFile } from '../../files/whole-files.js';
 import type { Instance } from '../contract.js';
 import { MODULE_OPTIONS, modulesOf, type ModuleOptions } from '../wiring/modules.js';
@@ -84,7 +85,8 @@ async function lockOnly(
     await Promise.resolve(store?.close()).finally(parts.dispose);
   };
   try {
-    store = await openOwnStore(config, parts, {});
+    const own = (store = await openOwnStore(config, parts, {}));
+    admitWriter(config, parts, own.engine);
     await whenLocked();
     return { close, warnings: [] };
   } catch (error) {

@@ -12,6 +12,7 @@ import {
   writeFailure,
   writeNewFile,
 } from '../../files/durable-files.js';
+import { unionOf } from '../../core/journal/settings.js';
 import type { RevisionLog } from '../../core/engine/revision-log.js';
 import { readCloneRecord } from '../clone/clone-record.js';
 import {
@@ -94,7 +95,7 @@ export async function settleConfig(
 }
 
 /**
- * `loadConfig` with the mounts that the head recorded, for those who copy an instance's store and
+ * `loadConfig` with the mounts and requirements that the head recorded, for those who copy an instance's store and
  * mounts without opening the instance.
  */
 export async function loadCommittedConfig(
@@ -107,7 +108,8 @@ export async function loadCommittedConfig(
   try {
     const { engine, log } = await openOwnStore(first, parts, { readOnly: true });
     undo.push(() => engine.close());
-    const config = (await settleConfig(first.dir, log, false)) ?? (await loadConfig(dir));
+    const written = (await settleConfig(first.dir, log, false)) ?? (await loadConfig(dir));
+    const config = { ...written, requires: unionOf(written.requires, engine.head.requires) };
     if (!hasRecord(engine.head)) return config;
     const records = parseLayout(engine.head.mounts).mounts;
     const found = await openRecorded(config, records, parts, undefined, undo);

@@ -81,6 +81,8 @@ export const TYPES: {
   readonly MountCheck: ServiceIdentifier<MountCheck>;
   /** Runs on every commit, in the order of binding. */
   readonly CommitHook: ServiceIdentifier<CommitHook | CommitHook['processCommit']>;
+  /** A name that `requires` in the configuration file may ask of every writer. */
+  readonly Provides: ServiceIdentifier<string>;
   /** Added as the instance opens. */
   readonly Observer: ServiceIdentifier<Observer | Observer['contentChanged'] | ObserverBinding>;
   /** Started by `openInstance`, unless the instance is read-only. */
@@ -92,6 +94,7 @@ export const TYPES: {
   Mount: Symbol.for('composite-node-store/Mount'),
   MountCheck: Symbol.for('composite-node-store/MountCheck'),
   CommitHook: Symbol.for('composite-node-store/CommitHook'),
+  Provides: Symbol.for('composite-node-store/Provides'),
   Observer: Symbol.for('composite-node-store/Observer'),
   Subscription: Symbol.for('composite-node-store/Subscription'),
 });

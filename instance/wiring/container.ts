@@ -1,5 +1,6 @@
 /** Resolves an instance's parts from its configuration and the user's modules. It opens nothing. */
 import type { ContainerModule } from 'inversify';
+import { StoreError } from '../../core/base/errors.js';
 import { toHookList, type CommitHook } from '../../core/contracts/commit-hook.js';
 import type { Observer } from '../../core/contracts/node-store.js';
 import { TYPES } from './bindings.js';
@@ -19,12 +20,20 @@ export interface Parts {
   readonly bound: readonly MountBinding[];
   readonly checks: readonly MountCheck[];
   readonly hooks: readonly CommitHook[];
+  readonly provides: readonly string[];
   readonly observers: readonly (Observer | Observer['contentChanged'] | ObserverBinding)[];
   readonly subscriptions: readonly SubscriptionBinding[];
   readonly logger: Logger | undefined;
   readonly diagnostics: Diagnostics;
   /** Runs the modules' deactivation handlers, in no set order. */
   dispose(): Promise<void>;
+}
+
+function toNames(provided: readonly string[]): string[] {
+  if (provided.every((name) => typeof name === 'string' && name !== ''))
+    return [...new Set(provided)];
+  const message = "Bind TYPES.Provides to one name at a time, as in toConstantValue('approvals').";
+  throw new StoreError('INVALID_ARGUMENT', message);
 }
 
 /**
@@ -51,6 +60,7 @@ export async function resolveParts(
         : [],
       checks: toCheckList(await bindings.all(TYPES.MountCheck)),
       hooks: toHookList(await bindings.all(TYPES.CommitHook)),
+      provides: toNames(await bindings.all(TYPES.Provides)),
       observers: isOurs ? await bindings.all(TYPES.Observer) : [],
       subscriptions: isOurs ? await bindings.all(TYPES.Subscription) : [],
       logger,

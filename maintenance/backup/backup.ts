@@ -125,7 +125,7 @@ class Backup {
       const trees = [source.log.head.stored.hash, ...(earlier ? [earlier] : [])];
       await writeBackupRecord(dir, { source: config.dir, trees });
       await copy.switchHistory(earlier !== undefined);
-      await writeConfig(dir, { mounts, checks: config.checks });
+      await writeConfig(dir, { mounts, checks: config.checks, requires: config.requires });
       await writeBackupRecord(dir, { source: config.dir, trees: trees.slice(0, 1) });
 
       await copy.prune();

@@ -82,7 +82,7 @@ async function writeExcerpt(
   copied: Copied,
 ): Promise<void> {
   await makeDirectory(join(dir, 'blobs'));
-  await buildStore(tree, dir, Projection.of({}), '', () => undefined);
+  await buildStore(tree, dir, Projection.of({}), { mounts: '', requires: [] }, () => undefined);
   const blobs = new FileDataStore(join(dir, 'blobs'));
   const storage = await LevelStorage.open(join(dir, 'nodes'));
   const excerpt = await openBareStore({ storage, blobs });

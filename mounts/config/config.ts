@@ -3,6 +3,7 @@ import { readdir, realpath } from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { hasCode, messageOf, quote, StoreError } from '../../core/base/errors.js';
 import { MAX_CONFIG_BYTES } from '../../core/base/limits.js';
+import { unionOf } from '../../core/journal/settings.js';
 import { normalizePath } from '../../core/paths/path.js';
 import type { CheckSettings } from '../mount-check.js';
 import { readTextFile, type DecodeOptions } from '../../files/text-file.js';
@@ -39,6 +40,8 @@ export interface InstanceConfig {
   readonly mounts: readonly MountConfig[];
   /** Only the keys that the file sets. */
   readonly checks?: CheckSettings;
+  /** The modules that the file asks of every writer, sorted. The store may require more. */
+  readonly requires?: readonly string[];
 }
 
 /** How the file wrote a mount. */
@@ -136,26 +139,47 @@ export function nodeType(text: string): string {
   throw new StoreError('INVALID_CONFIG', message);
 }
 
+function moduleName(text: string): string {
+  const name = text.trim();
+  if (/^[./~]|\.[cm]?[jt]s$/.test(name)) {
+    throw new StoreError(
+      'INVALID_CONFIG',
+      `${quote(text)} looks like a file. Give the name that the module binds to TYPES.Provides, ` +
+        'and load the file with --module.',
+    );
+  }
+  if (/^[\p{L}\p{N}_@][\p{L}\p{M}\p{N}_@./:-]*$/u.test(name)) return name;
+  throw new StoreError(
+    'INVALID_CONFIG',
+    `${quote(text)} is not one name of letters, digits and "_@./:-". Write several as a list: [a, b].`,
+  );
+}
+
+/** One value may stand for a list of one. */
+function readList(
+  document: ConfigDocument,
+  path: KeyPath,
+  value: string | string[],
+  convert: (text: string) => string,
+): string[] {
+  if (typeof value === 'string') return [readSetting(document, path, value, convert)];
+  return value.map((text, index) => readSetting(document, [...path, index], text, convert));
+}
+
+function readRequires(document: ConfigDocument, { requires }: ConfigFile): string[] {
+  return unionOf(readList(document, ['requires'], requires ?? [], moduleName));
+}
+
 /** Validates a document, expands its variables and makes its locations absolute. */
 export function resolveConfig(document: ConfigDocument): InstanceConfig {
   const written = validate(document);
   const dir = dirname(document.file);
   const location = (text: string): string => resolveLocation(text, dir);
 
-  /** One value may stand for a list of one. */
-  function readList(
-    path: KeyPath,
-    value: string | string[],
-    convert: (text: string) => string,
-  ): string[] {
-    if (typeof value === 'string') return [readSetting(document, path, value, convert)];
-    return value.map((text, index) => readSetting(document, [...path, index], text, convert));
-  }
-
   function readMount(entry: MountEntry, index: number): MountConfig {
     const at = (...path: KeyPath): KeyPath => ['mounts', index, ...path];
     const list = (key: keyof MountEntry, convert: (text: string) => string): string[] =>
-      readList(at(key), entry[key] ?? [], convert);
+      readList(document, at(key), entry[key] ?? [], convert);
     const mount = {
       name: readSetting(document, at('name'), entry.name, String),
       source: readSetting(document, at('source'), entry.source, location),
@@ -181,7 +205,7 @@ export function resolveConfig(document: ConfigDocument): InstanceConfig {
     }
     for (const key of ['forbiddenNodeTypes', 'excludedNodeTypes'] as const) {
       const value = entry[key] ?? undefined;
-      if (value !== undefined) checks[key] = readList(['checks', key], value, nodeType);
+      if (value !== undefined) checks[key] = readList(document, ['checks', key], value, nodeType);
     }
     return checks;
   }
@@ -193,7 +217,16 @@ export function resolveConfig(document: ConfigDocument): InstanceConfig {
   }
   const mounts = (written.mounts ?? []).map(readMount);
   const checks = written.checks && { checks: readChecks(written.checks) };
-  return { dir, file: document.file, store, blobs, mounts, ...checks };
+  const requires = readRequires(document, written);
+  return {
+    dir,
+    file: document.file,
+    store,
+    blobs,
+    mounts,
+    ...checks,
+    ...(requires.length > 0 && { requires }),
+  };
 }
 
 export async function loadDocument(dir: string): Promise<ConfigDocument> {
@@ -205,6 +238,12 @@ export async function loadDocument(dir: string): Promise<ConfigDocument> {
 export async function loadBlobsConfig(dir: string): Promise<BlobsConfig> {
   const document = await loadDocument(dir);
   return resolveBlobs(document, validate(document).blobs, dirname(document.file));
+}
+
+/** Only `requires:`, likewise. */
+export async function loadRequires(dir: string): Promise<string[]> {
+  const document = await loadDocument(dir);
+  return readRequires(document, validate(document));
 }
 
 export async function loadConfig(dir: string): Promise<InstanceConfig> {

@@ -62,6 +62,9 @@ export const configSchema = z.strictObject(
     blobs: z
       .nullish(blobsSchema)
       .check(z.describe('Where the binaries are kept. Default: ./blobs')),
+    requires: z
+      .nullish(oneOrMore("a module's name, such as approvals"))
+      .check(z.describe('The modules that every writer must have loaded.')),
     mounts: z
       .nullish(z.array(mountSchema, 'must be a list of mounts'))
       .check(z.describe('Paths that are shown read-only from other instances.')),

@@ -39,15 +39,18 @@ export async function writeConfig(
   {
     mounts = [],
     checks = {},
+    requires = [],
     store,
   }: {
     readonly mounts?: readonly NewMount[];
     readonly checks?: CheckSettings;
+    readonly requires?: readonly string[];
     readonly store?: string;
   } = {},
 ): Promise<void> {
   const file = join(dir, 'mounts.yaml');
   let text = TEMPLATE + checksText(checks);
+  if (requires.length > 0) text += `requires: ${JSON.stringify(requires)}\n`;
   if (store !== undefined) text = text.replace('./nodes', () => JSON.stringify(store));
   for (const mount of mounts) text = (await parseConfig(file, text)).withMount(toEntry(mount));
   await stageFile(file, text, (publish) => publish());

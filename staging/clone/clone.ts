@@ -111,7 +111,7 @@ async function clone(
       await mkdir(join(dir, 'blobs'));
       const build = isAfresh(settings) ? buildAfresh(job, dir, warnings) : buildLinked(job, dir);
       const { mounts, ...built } = await build;
-      await writeConfig(dir, { mounts, checks: config.checks });
+      await writeConfig(dir, { mounts, checks: config.checks, requires: config.requires });
       const fork = built.synced.source;
       const above = await filtersOver(config.dir);
       const inherited = above.length > 0 ? above : undefined;
@@ -149,7 +149,8 @@ async function buildAfresh(job: Job, dir: string, warnings: string[]): Promise<B
   return readSource(job, at, async (source) => {
     const { mounts, layout, hidden, found } = await chooseMounts(source, projection, paths);
     await pins.pinMounts(mounts);
-    const synced = await buildStore(source.revision, dir, projection, layout, onMatch);
+    const recorded = { mounts: layout, requires: source.store.log.head.requires };
+    const synced = await buildStore(source.revision, dir, projection, recorded, onMatch);
     for (const path of hidden) {
       let view = projection;
       for (const name of splitPath(path))

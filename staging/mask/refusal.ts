@@ -17,6 +17,7 @@ import type { StagedChange } from '../sync/delta.js';
 /** Failures of the store itself, which speak of no content. */
 const OF_THE_STORE: readonly ErrorCode[] = [
   'COMMIT_UNKNOWN',
+  'MODULE_REQUIRED',
   'MOUNTS_DIFFER',
   'STORE_CLOSED',
   'STORE_LOCKED',

@@ -16,7 +16,7 @@ import { Leases } from './leases.js';
 import { Listener } from './listener.js';
 import { unavailable } from './primary.js';
 import { columnsOf, entriesOf, stateOf, type EntryRow, type StateRow } from './rows.js';
-import { createTables, isMissingTable } from './schema.js';
+import { createTables, isMissingTable, raiseVersion } from './schema.js';
 import { connect } from './server.js';
 import { Session } from './session.js';
 import { statementsFor, type Statements } from './statements.js';
@@ -81,6 +81,10 @@ export class PostgresStorage implements SharedStorage {
 
   async fence(): Promise<void> {
     await this.repeatable(this.sql.fence);
+  }
+
+  async raiseFormat(format: number): Promise<void> {
+    await this.repeatable({ text: raiseVersion(this.address.schema, format) });
   }
 
   async inTurn<T>(work: () => Promise<T>): Promise<T> {

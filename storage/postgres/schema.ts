@@ -4,7 +4,10 @@ import { StoreError } from '../../core/base/errors.js';
 import type { PostgresAddress } from './address.js';
 import { StatementFailure, type Connection } from './connection.js';
 
-const VERSION = 1;
+/** The newest that this release knows. Tables start at 1, and follow the storage format. */
+const VERSION = 2;
+/** Where a session says which version it knows. */
+const KNOWN = 'cns.known_version';
 
 /** The key of an advisory lock. Those are shared by all schemas of a database. */
 export function lockKey(schema: string, name: string): string {
@@ -28,7 +31,7 @@ export function createTables(schema: string): string {
       THEN CREATE SCHEMA ${s};
     END IF;
     CREATE TABLE ${s}.cns_version (${single}, version integer NOT NULL);
-    INSERT INTO ${s}.cns_version (version) VALUES (${VERSION});
+    INSERT INTO ${s}.cns_version (version) VALUES (1);
     CREATE TABLE ${s}.cns_head (${single}, history text NOT NULL, head bigint NOT NULL,
       chain text NOT NULL, epoch bigint NOT NULL, sweep bigint);
     CREATE TABLE ${s}.cns_base (${single}, first bigint NOT NULL, kept bigint[] NOT NULL,
@@ -42,6 +45,23 @@ export function createTables(schema: string): string {
   END $$`;
 }
 
+/**
+ * The version is read only on connecting, so a constraint stops the commits of an earlier release
+ * that is connected already. As it is `NOT VALID`, restoring a dump adds it after the rows.
+ */
+export function raiseVersion(schema: string, version: number): string {
+  const s = `"${schema}"`;
+  return `DO $$ BEGIN
+    SET LOCAL lock_timeout = '5s';
+    UPDATE ${s}.cns_version SET version = ${version} WHERE version < ${version};
+    IF FOUND THEN
+      ALTER TABLE ${s}.cns_journal ADD CONSTRAINT upgrade_composite_node_store_for_version_${version}
+        CHECK (coalesce(nullif(current_setting('${KNOWN}', true), ''), '1')::integer >= ${version})
+        NOT VALID;
+    END IF;
+  END $$`;
+}
+
 /** Passes if there are no tables yet. @throws UNSUPPORTED_FORMAT */
 export async function checkVersion(
   connection: Connection,
@@ -49,13 +69,14 @@ export async function checkVersion(
 ): Promise<void> {
   // Asking first keeps an error out of the server's log at each first start.
   const table = `"${schema}".cns_version`;
-  const exists = { text: 'SELECT WHERE to_regclass($1) IS NOT NULL' };
-  if ((await connection.query(exists, [table])).length === 0) return;
+  const text = `SELECT to_regclass($1) IS NOT NULL AS found, set_config('${KNOWN}', '${VERSION}', false)`;
+  const [{ found }] = await connection.query<{ found: boolean }>({ text }, [table]);
+  if (!found) return;
   const [row] = await connection.query<{ version: number }>({ text: `TABLE ${table}` });
-  if (row?.version === VERSION) return;
+  if (row?.version >= 1 && row.version <= VERSION) return;
   throw new StoreError(
     'UNSUPPORTED_FORMAT',
-    `The tables of ${location} have version ${row?.version}, and this release knows version ` +
+    `The tables of ${location} have version ${row?.version}, and this release knows up to version ` +
       `${VERSION}. Upgrade composite-node-store.`,
   );
 }

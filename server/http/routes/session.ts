@@ -11,6 +11,7 @@ const OUTAGES = {
   storage:
     'A write failed, and the store has not yet recovered. Check the disk and its free space.',
   cluster: "This member cannot follow its cluster. Check the cluster's database.",
+  modules: 'The store requires a module that this server has not loaded. Restart it with --module.',
   mounts: 'This member refuses commits, since its cluster has other mounts. Give it the same.',
 };
 

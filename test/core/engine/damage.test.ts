@@ -32,9 +32,9 @@ describe('a storage that cannot be trusted', () => {
   }
 
   it('is refused by name if its format is newer, and left as it is', async () => {
-    const newer = await changed('f', Buffer.from('composite-node-store 2'));
+    const newer = await changed('f', Buffer.from('composite-node-store 3'));
     const { message } = await rejectsCode(() => open(newer), 'UNSUPPORTED_FORMAT');
-    expect(message).to.include('format 2').and.include('format 1');
+    expect(message).to.include('format 3').and.include('format 2');
     expect(newer.batches).to.have.length(2);
   });
 

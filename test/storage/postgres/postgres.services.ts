@@ -76,7 +76,7 @@ describe('PostgreSQL', () => {
   it('refuses tables of another version', async () => {
     const url = await server.createDatabase();
     await created(url);
-    await server.query('UPDATE cns.cns_version SET version = 2', url);
+    await server.query('UPDATE cns.cns_version SET version = 3', url);
     expect(await failure(storage(url).read(0, 1))).to.include({ code: 'UNSUPPORTED_FORMAT' });
   });
 
