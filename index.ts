@@ -11,6 +11,8 @@ export type { OsgiResult } from './instance/init-from-osgi.js';
 export type { SealOptions, SealResult } from './instance/seal.js';
 export type { MountChange, SwapOptions } from './instance/mounts/live-mounts.js';
 export { addMount, listMounts, removeMount } from './instance/mounts/mount-edits.js';
+export { liftRequirement, listRequirements } from './instance/requirements.js';
+export type { LiftOptions, Requirement } from './instance/requirements.js';
 export type { InstanceConfig, MountConfig } from './mounts/config/config.js';
 export { cloneInstance } from './staging/clone/clone.js';
 export type { CloneOptions, CloneResult } from './staging/clone/clone.js';

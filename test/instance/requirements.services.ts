@@ -1,6 +1,5 @@
 import { expect } from 'chai';
 import * as cns from '../../index.js';
-import { liftRequirement } from '../../instance/requirements.js';
 import { serve } from '../../server/http/server.js';
 import { refusal } from '../support/files.js';
 import { originsOf, useInstances } from '../support/instances.js';
@@ -51,7 +50,7 @@ describe('the rules of a cluster', () => {
       await refusal(cns.openInstance(at(copy)), 'MODULE_REQUIRED');
     }
 
-    await liftRequirement(at('late'), 'approvals');
+    await cns.liftRequirement(at('late'), 'approvals');
     await edit(early, 'after');
     expect(originsOf(early.store.getRoot())).to.have.all.keys('before', 'news', 'after');
   });

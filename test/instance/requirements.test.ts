@@ -4,7 +4,6 @@ import { Container } from 'inversify';
 import * as cns from '../../index.js';
 import { FORMAT_KEY } from '../../core/journal/keys.js';
 import { LevelStorage } from '../../storage/level/level-storage.js';
-import { liftRequirement, listRequirements } from '../../instance/requirements.js';
 import { loadConfig } from '../../mounts/config/config.js';
 import { collect, refusal } from '../support/files.js';
 import { mountsYaml, useInstances } from '../support/instances.js';
@@ -112,7 +111,7 @@ describe('the modules that an instance requires', () => {
       expect([stale.committed, stale.warnings.length]).to.eql([false, 1]);
     };
     await using('prod', work, approved);
-    expect(await listRequirements(at('prod'))).to.eql([
+    expect(await cns.listRequirements(at('prod'))).to.eql([
       { name: 'approvals', recorded: true, listed: false },
     ]);
   });
@@ -122,12 +121,12 @@ describe('the modules that an instance requires', () => {
     const mounts = mountsYaml(['code', 'v1', '/apps']);
     configure('prod', `requires: [approvals, audit]\n${mounts}`);
     await show('prod', providing('approvals', 'audit'));
-    await refusal(liftRequirement(at('prod'), 'audit'), 'INVALID_STATE');
+    await refusal(cns.liftRequirement(at('prod'), 'audit'), 'INVALID_STATE');
     configure('prod', mounts);
-    await refusal(liftRequirement(at('prod'), 'other'), 'NOT_FOUND');
+    await refusal(cns.liftRequirement(at('prod'), 'other'), 'NOT_FOUND');
 
     fs.renameSync(at('v1'), at('away'));
-    const { revision } = await liftRequirement(at('prod'), 'audit', {
+    const { revision } = await cns.liftRequirement(at('prod'), 'audit', {
       userId: 'operator',
       message: 'retired',
     });
@@ -140,7 +139,7 @@ describe('the modules that an instance requires', () => {
         'operator',
         'Lift the requirement of audit: retired',
       ]);
-      await liftRequirement(instance, 'approvals');
+      await cns.liftRequirement(instance, 'approvals');
     };
     await using('prod', work, approved);
     expect(await show('prod')).to.eql({ apps: 'v1', content: 'prod' });
@@ -184,7 +183,7 @@ describe('the modules that an instance requires', () => {
     expect(await formatOf('backup')).to.equal(1);
     await record();
     await cns.backupInstance(at('prod'), at('backup'));
-    expect(await listRequirements(at('backup'))).to.eql([
+    expect(await cns.listRequirements(at('backup'))).to.eql([
       { name: 'approvals', recorded: true, listed: true },
     ]);
     expect(await formatOf('backup')).to.equal(2);
@@ -199,7 +198,7 @@ describe('the modules that an instance requires', () => {
     await cns.backupInstance(at('prod'), at('backup'));
     expect(await show('backup')).to.include({ apps: 'v1' });
     expect(await formatOf('prod')).to.equal(1);
-    await refusal(liftRequirement(at('v1'), 'approvals'), 'READ_ONLY');
+    await refusal(cns.liftRequirement(at('v1'), 'approvals'), 'READ_ONLY');
   });
 
   it('reads one name or a list, and gives the line of a mistake', async () => {
