@@ -11,9 +11,10 @@ const ROWS = [
   ['server'],
   ['cli'],
 ];
-const CORE = 'base contracts paths tree commit journal indexes engine gc cluster maintenance'.split(
-  ' ',
-);
+const CORE =
+  'base contracts paths tree commit journal indexes engine gc cluster follow maintenance'.split(
+    ' ',
+  );
 
 export const SOURCE_FOLDERS = ROWS.flat();
 

@@ -59,7 +59,7 @@ export async function compact(side: Side, { dir }: Pick<Task, 'dir'>) {
 }
 
 /** Characters 23 and 25 are in the page's number. */
-const readSum = (text: string) => glance(text) + text.charCodeAt(23) * text.charCodeAt(25);
+export const readSum = (text: string) => glance(text) + text.charCodeAt(23) * text.charCodeAt(25);
 
 /** 200,000 reads among the first `among` pages. */
 export async function read(db: Pick<Database, 'text'>, size: number, among = Infinity) {
@@ -75,7 +75,7 @@ export async function read(db: Pick<Database, 'text'>, size: number, among = Inf
 
 /** Sets a title on each of `pages`. Writers that meet on a page keep their order. */
 export async function writeTitles(
-  db: Database,
+  db: Pick<Database, 'setTitle'>,
   pages: Int32Array | number[],
   writers = 1,
   first = 0,

@@ -27,19 +27,27 @@ export async function openWith(
 }
 
 /** As the public one, but it starts no service. */
-export async function openInstance(dir: string, options: InstanceOptions = {}): Promise<Instance> {
+export async function openInstance(
+  dir: string,
+  options: InstanceOptions & { readonly follow?: boolean } = {},
+): Promise<Instance> {
   checkOptions('openInstance', options, {
     // The engine is too late to check these: by then the store may have been created.
     ...STORE_OPTIONS,
     readOnly: is.flag,
+    follow: is.flag,
     ...MODULE_OPTIONS,
     watchConfig: is.flag,
     onConfigError: is.func,
   });
+  if (options.follow && !options.readOnly) {
+    throw invalidOption('follow', 'it with readOnly. A writer has every commit as it is');
+  }
   if (options.watchConfig && options.readOnly) {
     throw invalidOption('watchConfig', 'it without readOnly, since a change of mounts is a commit');
   }
-  const purpose = options.readOnly ? READING : { runsSubscriptions: true };
+  const reading = { ...READING, follows: options.follow };
+  const purpose = options.readOnly ? reading : { runsSubscriptions: true };
   return assemble(await loadConfig(dir), options, purpose);
 }
 

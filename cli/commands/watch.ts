@@ -1,5 +1,4 @@
 import type { Command } from 'commander';
-import { messageOf } from '../../core/base/errors.js';
 import type { Change, ChangeSet } from '../../observation/changes/change-set.js';
 import type { Context } from '../context.js';
 import { contentPath, examples } from '../options.js';
@@ -48,7 +47,6 @@ async function print(
       if (follow) output.note(`Watching ${path} after ${revision}. Press Ctrl-C to stop.`);
       else if (since === undefined) output.note('Nothing to show: give --since a revision.');
     },
-    onTrouble: (error) => output.note(`Waiting for the instance to open: ${messageOf(error)}`),
   });
   for await (const run of runs) {
     await output.results(

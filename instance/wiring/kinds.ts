@@ -1,13 +1,11 @@
 /** The kinds of storage and of data store that are built in, and how a location finds its kind. */
-import { readdir, stat } from 'node:fs/promises';
-import { join } from 'node:path';
+import { readdir } from 'node:fs/promises';
 import { CachingDataStore } from '../../blobs/caching-data-store.js';
 import { FileDataStore } from '../../blobs/file-data-store.js';
 import { SplitDataStore } from '../../blobs/split-data-store.js';
 import { TieredDataStore } from '../../blobs/tiered-data-store.js';
 import { hasCode, quote, StoreError } from '../../core/base/errors.js';
 import type { DataStore } from '../../core/contracts/data-store.js';
-import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 import type { FollowedStorage } from '../../core/contracts/followed-storage.js';
 import type { BlobsConfig } from '../../mounts/config/blobs.js';
 import { schemeOf } from '../../mounts/config/values.js';
@@ -29,8 +27,6 @@ interface BuiltInStorageKind extends StorageKind {
   readonly whileLocked?: (location: string, work: () => Promise<void>) => Promise<void>;
   /** Opens it to be followed, at less cost than opening it again and again. */
   follow?(location: string): Promise<FollowedStorage>;
-  /** Differs after every commit. */
-  changeMark?(location: string): Promise<string>;
   /** Whether a clone can share the store's files through hard links. */
   readonly isLinkable?: boolean;
 }
@@ -48,18 +44,6 @@ const LEVEL: BuiltInStorageKind = {
   isSealed,
   seal: sealStore,
   whileLocked,
-  // A commit lengthens a log, and a table only comes or goes with a longer manifest.
-  async changeMark(dir) {
-    const unknown = processDiagnostics.ignore(`look at ${dir}`);
-    const names = (await readdir(dir).catch(unknown)) ?? [];
-    const files = names
-      .filter((name) => !name.endsWith('.ldb'))
-      .map(async (name) => {
-        const stats = await stat(join(dir, name)).catch(unknown);
-        return `${name} ${stats?.size} ${stats?.mtimeMs}`;
-      });
-    return (await Promise.all(files)).join();
-  },
   isLinkable: true,
 };
 

@@ -1,6 +1,6 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { createInterface } from 'node:readline';
 import { expect } from 'chai';
@@ -83,19 +83,24 @@ describe('cns watch as a process', function () {
     expect(await outcome()).to.deep.equal({ status: 0, stderr: '', leftovers: [] });
   });
 
-  it('waits out a broken configuration file, and then catches up', async () => {
+  it('goes on beside a broken configuration file, and waits for a store that is away', async () => {
     const { child, next } = await start();
     const instance = await openInstance('prod');
     const set = (n: number) => instance.store.update((root) => root.child('a').setProperty('n', n));
     await set(1);
     await next();
     const good = readFileSync('prod/mounts.yaml');
-    const warning = once(child.stderr, 'data');
     writeFileSync('prod/mounts.yaml', 'mounts: [');
     const { revision } = await set(2);
-    expect(String(await warning)).to.match(/^Waiting for the instance to open: /);
-    writeFileSync('prod/mounts.yaml', good);
     expect(await next()).to.include({ revision });
+    writeFileSync('prod/mounts.yaml', good);
     await instance.close();
+
+    const warning = once(child.stderr, 'data');
+    renameSync('prod/nodes', 'away');
+    expect(String(await warning)).to.include('REPLICA_BEHIND');
+    renameSync('away', 'prod/nodes');
+    await ok('-C prod set /a n=back');
+    expect(await next()).to.include({ revision: await head('prod') });
   });
 });

@@ -60,6 +60,7 @@ describe('mounts, clones, masks, backups and collection together', () => {
       throw new Error(`Failed after: ${played.join(', ')}`, { cause: error });
     } finally {
       await Promise.allSettled(world.sites.map(({ instance }) => instance.close()));
+      await world.sites[0]?.follower?.close();
       rmSync(folder, { recursive: true, force: true });
     }
     for (const outcome of world.met) met.add(outcome);

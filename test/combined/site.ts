@@ -62,6 +62,8 @@ export async function allBytes(dir: string): Promise<string> {
 
 export class Site {
   instance: any;
+  /** Production has one from its first opening on, through every recovery. */
+  follower: any;
   /** What it and its source last agreed on. */
   base: Model;
   checkpoints: [id: string, model: Model][] = [];
@@ -87,6 +89,10 @@ export class Site {
 
   async open() {
     this.instance = await openInstance(this.dir, { durability: 'process' });
+    if (!this.source) {
+      const options = { readOnly: true, follow: true, durability: 'process' } as const;
+      this.follower ??= await openInstance(this.dir, { ...options, logger: { warn() {} } });
+    }
     this.applied();
     return this;
   }
@@ -100,7 +106,7 @@ export class Site {
     this.model = withPage(this.model, page, text);
   }
 
-  /** The writer and a reader beside it show the same trees. */
+  /** The writer and the readers beside it show the same trees. */
   async verify() {
     const expectAll = async (store) => {
       expect(await modelOf(store.getRoot()), this.dir).to.deep.equal(this.model);
@@ -110,6 +116,8 @@ export class Site {
     };
     await expectAll(this.store);
     await reading(this.dir, expectAll);
+    await this.follower?.store.log.catchUp();
+    if (this.follower) await expectAll(this.follower.store);
   }
 }
 

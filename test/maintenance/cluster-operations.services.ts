@@ -322,6 +322,30 @@ describe('operations on a cluster', function () {
     }
   });
 
+  it("follows a cluster's commits and its swaps", async () => {
+    await release('v1', 'one');
+    await release('v2', 'two');
+    const a = await member('a', 'v1');
+    const following = { readOnly: true, follow: true };
+    const follower = await cns.openInstance(at('a'), following);
+    opened.push(follower);
+    const seen: unknown[] = [];
+    cns.observe(follower.store).subscribe(({ after, changes }) => {
+      seen.push([valueIn(after, 'libs'), [...changes].at(-1)!.path]);
+    });
+    await set(a, 'x', 1);
+    await a.swapMount('libs', at('v2'));
+    await set(a, 'x', 2);
+    await until(() => seen.length === 3);
+    expect(seen).to.deep.equal([
+      ['one', '/x'],
+      ['two', '/libs'],
+      ['two', '/x'],
+    ]);
+    expect(follower.config.mounts[0].source).to.equal(at('v2'));
+    expect(follower.store.isApart).to.equal(false);
+  });
+
   it('watches the commits of a cluster, in order', async () => {
     const a = await member('a');
     const stop = new AbortController();
@@ -330,7 +354,7 @@ describe('operations on a cluster', function () {
     const write = async () => {
       for (let i = 0; i < 20; i++) made.push((await set(a, 'x', i)).revision);
     };
-    const options = { path: '/', follow: true, signal: stop.signal, onTrouble() {} };
+    const options = { path: '/', follow: true, signal: stop.signal };
     for await (const run of watchInstance(at('a'), {
       ...options,
       onStart: () => void (writing = write()),
