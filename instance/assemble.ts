@@ -32,6 +32,7 @@ import { settleConfig } from './mounts/pending-config.js';
 import { hasRecord, keepingUnset, lacksVariable, openRecorded } from './mounts/recorded-mounts.js';
 import { admitWriter, recordRequirements, unlistedRequirements } from './requirements.js';
 import type { Instance, InstanceOptions } from './contract.js';
+import { recoveryNotices } from './recovery-notice.js';
 import { modulesOf } from './wiring/modules.js';
 import { addObservers } from './wiring/observers.js';
 import type { Revision } from '../core/journal/revision.js';
@@ -142,6 +143,8 @@ export async function assemble(
       removeMount: (name, options) => live.remove(name, options),
       editMounts: (edit, name) => live.edit(edit, name),
       editMountsWith: (edit, id, content) => live.editWith(edit, id, content),
+      onReload: (listener) => live.onReload(listener),
+      parts,
       betweenMountChanges: (work) => live.inTurn(false, work),
       close,
     };
@@ -217,6 +220,7 @@ function warningsOf(
 ): string[] {
   const { mounts } = store.engine.head;
   const warnings = [...chosen.warnings];
+  if (!store.readOnly) warnings.push(...recoveryNotices(chosen.config));
   if (hasRecord(before)) warnings.push(...changedMounts(before.mounts, mounts, about));
   // A command that has nothing to do with the mounts does not repeat this each time.
   if (!chosen.isRecorded && (!keepsUnset || about !== undefined || before.mounts !== mounts)) {

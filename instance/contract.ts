@@ -47,6 +47,10 @@ export interface Instance {
   editMounts(edit: Edit, name: string): Promise<MountChange>;
   /** @internal An edit of the mounts in one commit with content, which names the intent `id`. */
   editMountsWith(edit: Edit, id: string, content: ContentChange): Promise<MountChange>;
+  /** @internal Calls `listener` whenever `config` has been replaced, until the result is called. */
+  onReload(listener: () => void): () => void;
+  /** @internal What its modules bound. */
+  readonly parts: import('./wiring/container.js').Parts;
   /** @internal No reload or swap, and so no change of a mount's pin, overlaps `work`. */
   betweenMountChanges<T>(work: () => Promise<T>): Promise<T>;
   /** Waits for pending commits, then closes every store. Safe to call twice. */

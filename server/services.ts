@@ -1,4 +1,5 @@
 /** The services of every long-lived writer: an application's `openInstance`, and `cns serve`. */
+import { SCHEDULES } from '../maintenance/schedule/scheduler.js';
 import type { Service } from '../instance/sharing/services.js';
 import type { PromoteRequest } from './control/messages.js';
 
@@ -13,4 +14,4 @@ const promotions: Service = {
   },
 };
 
-export const SERVICES: readonly Service[] = [promotions];
+export const SERVICES: readonly Service[] = [SCHEDULES, promotions];

@@ -1,4 +1,4 @@
-import { InvalidArgumentError, type Command } from 'commander';
+import { InvalidArgumentError, Option, type Command } from 'commander';
 import type { Context } from '../context.js';
 import { examples } from '../options.js';
 
@@ -10,12 +10,17 @@ export function serve(program: Command, context: Context): void {
     .description('serve the HTTP API and the console; writing commands then go through the server')
     .option('--port <n>', 'listen on this port, or on a free one for 0', port, DEFAULT_PORT)
     .option('--host <host>', 'listen on this address', host, '127.0.0.1')
+    .addOption(
+      new Option('--log <format>', 'with json, log requests and warnings to stderr as JSON lines')
+        .choices(['text', 'json'])
+        .default('text'),
+    )
     .addHelpText(
       'after',
       examples('cns -C prod serve', 'cns -C staging serve --port 0 --json') +
-        '\n\nSIGHUP reloads mounts and tokens. SIGTERM or Ctrl-C finishes what is under way, and closes.',
+        '\n\nSIGHUP reloads mounts, tokens and schedules. SIGTERM or Ctrl-C finishes what is under way, and closes.',
     )
-    .action(async (flags: { port: number; host: string }) => {
+    .action(async (flags: { port: number; host: string; log: string }) => {
       const { serveUntilStopped } = await import('../serving/serve.js');
       await serveUntilStopped(context, flags);
     });

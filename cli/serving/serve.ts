@@ -9,9 +9,20 @@ import { messageOf, StoreError } from '../../core/base/errors.js';
 import type { Context } from '../context.js';
 import { realFiles } from './admit.js';
 import { answerCommand } from './answer.js';
+import { ServerLog } from './server-log.js';
 
 export async function serveUntilStopped(
   context: Context,
+  { port, host, log: format }: { port: number; host: string; log: string },
+): Promise<void> {
+  const log = new ServerLog(context, format === 'json');
+  const giveBack = log.takeProcessWarnings();
+  await serveWith(context, log, { port, host }).finally(giveBack);
+}
+
+async function serveWith(
+  context: Context,
+  log: ServerLog,
   { port, host }: { port: number; host: string },
 ): Promise<void> {
   const { io, output } = context;
@@ -33,13 +44,16 @@ export async function serveUntilStopped(
   });
 
   const hosting = { services: [...SERVICES, await commands(context)], listens: true };
-  const instance = await openWith(hosting, context.directory, { modules: context.modules });
-  context.warn(instance.warnings);
+  const instance = await openWith(hosting, context.directory, {
+    modules: context.modules,
+    logger: log,
+  });
+  log.opened(instance.warnings);
   const ways: Closable[] = [];
   try {
-    const server = await serve(instance, { port, host });
+    const server = await serve(instance, { port, host, onRequest: log.onRequest });
     ways.push(server);
-    hangUp = () => void reload(instance, server, context);
+    hangUp = () => void reload(instance, server, log);
     if (missedHangUp) hangUp();
     const { url, token, tokenIsNew } = server;
     // A token that the user chose stays out of logs.
@@ -66,17 +80,15 @@ async function commands(context: Context): Promise<Service> {
 }
 
 /** Each by itself, so that a broken mount does not keep a revoked token alive. */
-async function reload(instance: Instance, server: Server, context: Context): Promise<void> {
+async function reload(instance: Instance, server: Server, log: ServerLog): Promise<void> {
   const warning = (what: string) => (error: unknown) => {
     const code = error instanceof StoreError ? `${error.code}: ` : '';
-    context.warn([`the old ${what} stay in use. ${code}${messageOf(error)}`]);
+    log.warn(`the old ${what} stay in use. ${code}${messageOf(error)}`);
   };
   await server.reloadTokens().catch(warning('tokens'));
   if (instance.store.readOnly) return;
   await instance.reload().then(({ committed, revision, warnings }) => {
-    context.warn(warnings);
-    context.output.note(
-      committed ? `Reloaded the mounts as ${revision}` : 'The mounts have not changed',
-    );
+    for (const each of warnings) log.warn(each);
+    log.info(committed ? `Reloaded the mounts as ${revision}` : 'The mounts have not changed');
   }, warning('mounts'));
 }

@@ -5,6 +5,7 @@
 import { pacer } from '../base/pacer.js';
 import type { CommitOptions } from '../contracts/commit-info.js';
 import type { DataStore } from '../contracts/data-store.js';
+import type { MetaStore } from '../contracts/meta-store.js';
 import type { Storage } from '../contracts/storage.js';
 import { proposalOf, type CommitProposal } from '../journal/proposal.js';
 import type { Checkpoints } from '../engine/checkpoints.js';
@@ -40,6 +41,12 @@ export class Maintenance {
   /** The id of the history. A backup has its source's, and a clone has its own. */
   get history(): string {
     return this.engine.journal.meta.history;
+  }
+
+  /** The values and leases that all members share. Undefined outside a cluster. */
+  get clusterValues(): MetaStore | undefined {
+    const { supports, meta } = this.engine.sequencer;
+    return supports.replicas ? meta : undefined;
   }
 
   /** @throws STORE_CLOSED, and unless only `reading`, READ_ONLY or the failure of a write. */
@@ -81,8 +88,8 @@ export class Maintenance {
   }
 
   /** The steps of a backup. The store must not change meanwhile. */
-  copyTo(storage: Storage, blobs: DataStore, copied: Copied): StoreCopy {
-    return new StoreCopy(this.engine, storage, blobs, copied);
+  copyTo(storage: Storage, blobs: DataStore, copied: Copied, signal?: AbortSignal): StoreCopy {
+    return new StoreCopy(this.engine, storage, blobs, copied, signal);
   }
 
   /** No collection deletes what `work` copies while it runs. By its end a held builder must name it. */

@@ -28,7 +28,7 @@ export interface Copied {
 
 export class StoreCopy {
   /** What `gather` found. With any problem, go no further. */
-  readonly kept = new TreeCheck((binary) => this.copyBinary(binary));
+  readonly kept: TreeCheck;
   private readonly sink: StorageSink;
 
   constructor(
@@ -36,7 +36,10 @@ export class StoreCopy {
     private readonly storage: Storage,
     private readonly blobs: DataStore,
     private readonly copied: Copied,
+    /** Stops the copy, which leaves what a crash would. */
+    private readonly signal?: AbortSignal,
   ) {
+    this.kept = new TreeCheck((binary) => this.copyBinary(binary), signal);
     this.sink = new StorageSink(storage, copied);
   }
 
@@ -48,8 +51,10 @@ export class StoreCopy {
   /** `kept` has walked the trees and lists children first, so no record is decoded again. */
   async copyRecords(): Promise<void> {
     const { storage } = this.source;
-    const read = (keys: string[]): FoundRecord<string>[] =>
-      keys.map((key) => ({ below: [], bytes: () => storage.get(recordKey(key))! }));
+    const read = (keys: string[]): FoundRecord<string>[] => {
+      this.signal?.throwIfAborted();
+      return keys.map((key) => ({ below: [], bytes: () => storage.get(recordKey(key))! }));
+    };
     await copyReachable({ read, batchSize: 64 }, this.sink, this.kept.records);
     await this.sink.flush(false);
   }
@@ -66,6 +71,7 @@ export class StoreCopy {
         if (!isKept(key) || !source.storage.get(key)) this.sink.add({ key });
       }
       for await (const [key, value] of source.storage.scan(range)) {
+        this.signal?.throwIfAborted();
         if (isKept(key)) this.sink.update(key, value);
         if (!atomically) await this.sink.pace();
       }
@@ -82,18 +88,28 @@ export class StoreCopy {
   async prune(): Promise<void> {
     const { kept } = this;
     for await (const [key] of this.storage.scan(rangeOf(RECORD))) {
+      this.signal?.throwIfAborted();
       if (!kept.records.has(key.toString('latin1', 1))) this.sink.add({ key });
       await this.sink.pace();
     }
     await this.sink.flush(false);
     for await (const { id } of this.blobs.list()) {
+      this.signal?.throwIfAborted();
       if (!kept.binaries.has(id)) await this.blobs.delete(id);
     }
   }
 
+  private async *chunksOf(binary: Binary): AsyncIterable<Uint8Array> {
+    for await (const chunk of binary.stream()) {
+      this.signal?.throwIfAborted();
+      yield chunk;
+    }
+  }
+
   private async copyBinary(binary: Binary): Promise<void> {
+    this.signal?.throwIfAborted();
     if ((await this.blobs.stat(binary.id))?.length === binary.length) return;
-    await this.blobs.put(binary.stream());
+    await this.blobs.put(this.chunksOf(binary));
     this.copied.binaries++;
     this.copied.bytes += binary.length;
   }

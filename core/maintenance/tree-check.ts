@@ -39,7 +39,11 @@ export class TreeCheck {
   /** Counts repeats too. */
   private faults = 0;
 
-  constructor(private readonly checkBinary: BinaryCheck) {}
+  /** @param signal stops the check, which then throws its reason. */
+  constructor(
+    private readonly checkBinary: BinaryCheck,
+    private readonly signal?: AbortSignal,
+  ) {}
 
   get problems(): CheckProblem[] {
     return [...this.found.values()];
@@ -55,6 +59,7 @@ export class TreeCheck {
 
   /** Undefined if `read` met damage, which is reported. */
   async attempt<T>(read: () => T | Promise<T>, path?: string): Promise<T | undefined> {
+    this.signal?.throwIfAborted();
     try {
       return await read();
     } catch (error) {

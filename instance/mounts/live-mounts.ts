@@ -42,6 +42,7 @@ export interface SwapOptions {
 
 export class LiveMounts {
   private readonly changes = new Mutex();
+  private readonly listeners = new Set<() => void>();
   private stopWatching: (() => void) | undefined = undefined;
 
   constructor(
@@ -140,6 +141,11 @@ export class LiveMounts {
     );
   }
 
+  onReload(listener: () => void): () => void {
+    this.listeners.add(listener);
+    return () => void this.listeners.delete(listener);
+  }
+
   /** Stops watching, and waits for the changes under way. */
   async close(): Promise<void> {
     this.stopWatching?.();
@@ -200,7 +206,10 @@ export class LiveMounts {
         ...options,
         checks: next.checks,
       });
-      if (!options.dryRun) this.config = next;
+      if (!options.dryRun) {
+        this.config = next;
+        for (const listener of this.listeners) listener();
+      }
       const change = describe(before, after, new MountTable(wanted).mounts);
       return {
         ...change,

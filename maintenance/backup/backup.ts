@@ -23,6 +23,7 @@ import { isSealed } from '../../storage/level/seal-marker.js';
 import { sealStore } from '../../instance/seal-store.js';
 import { removePin, writePin } from '../../instance/pins/pins.js';
 import type { Copied, StoreCopy } from '../../core/maintenance/store-copy.js';
+import { inTurn } from '../schedule/turn.js';
 import { copyExcerpts } from './excerpts.js';
 import { checkReplaceable, claimBackup, locateBackup } from './target.js';
 import { refuseIfPinned, sweepUnfinished, writeBackupRecord } from './target.js';
@@ -63,29 +64,40 @@ export async function backupInstance(
   options = withApplication(options);
   const config = await loadCommittedConfig(source, options.modules);
   const parts = await resolveParts(config, options.modules);
+  return backUp(config, target, parts).finally(parts.dispose);
+}
+
+/** @param scheduled is given by a schedule, which has the turn already. It stops the run. */
+export async function backUp(
+  config: InstanceConfig,
+  target: string,
+  parts: Parts,
+  scheduled?: AbortSignal,
+): Promise<BackupResult> {
   try {
     const dir = await locateBackup(config, target);
     for (const mount of config.mounts) await checkSource(config, mount);
     await refuseIfPinned(dir);
-    const backup = new Backup(parts);
-    return { dir, revision: await backup.copy(config, dir), copied: backup.copied };
+    const backup = new Backup(parts, scheduled);
+    return { dir, revision: await backup.copy(config, dir, !scheduled), copied: backup.copied };
   } catch (error) {
     throw writeFailure(target, error);
-  } finally {
-    await parts.dispose();
   }
 }
 
 class Backup {
   readonly copied: Copied = { records: 0, binaries: 0, bytes: 0 };
 
-  constructor(readonly parts: Parts) {}
+  constructor(
+    readonly parts: Parts,
+    private readonly signal?: AbortSignal,
+  ) {}
 
   /** Resolves to the revision copied. */
-  async copy(config: InstanceConfig, dir: string): Promise<string> {
+  async copy(config: InstanceConfig, dir: string, needsTurn = false): Promise<string> {
     const nodes = join(dir, 'nodes');
     const sealed = await isSealedInstance(config);
-    const revision = await this.reading(config, async (source) => {
+    const write = async (source: Maintenance): Promise<string> => {
       await claimBackup(config, dir);
       // The configuration file is written last, so without it no run has finished.
       const exists = (await findConfigFile(dir)) !== undefined;
@@ -96,12 +108,15 @@ class Backup {
         const earlier = exists ? await openBareStore({ ...SCANNING, storage, blobs }) : undefined;
         if (earlier) await checkReplaceable(dir, earlier, source);
         if (finished) return source.log.head.id;
-        const copyOf: CopyOf = (view) => view.copyTo(storage, blobs, this.copied);
+        const copyOf: CopyOf = (view) => view.copyTo(storage, blobs, this.copied, this.signal);
         return await this.update(config, dir, copyOf, earlier?.log.head.stored.hash);
       } finally {
         await storage.close();
       }
-    });
+    };
+    const revision = await this.reading(config, (source) =>
+      needsTurn ? inTurn(config, source, () => write(source)) : write(source),
+    );
     if (sealed) await sealStore(nodes);
     return revision;
   }
@@ -125,7 +140,12 @@ class Backup {
       const trees = [source.log.head.stored.hash, ...(earlier ? [earlier] : [])];
       await writeBackupRecord(dir, { source: config.dir, trees });
       await copy.switchHistory(earlier !== undefined);
-      await writeConfig(dir, { mounts, checks: config.checks, requires: config.requires });
+      await writeConfig(dir, {
+        mounts,
+        checks: config.checks,
+        maintenance: config.maintenance?.written,
+        requires: config.requires,
+      });
       await writeBackupRecord(dir, { source: config.dir, trees: trees.slice(0, 1) });
 
       await copy.prune();
@@ -191,7 +211,7 @@ class Backup {
     }
     const mounts: MountConfig[] = [];
     for (const mount of config.mounts) {
-      const release = { ...(await checkSource(config, mount)), mounts: [] };
+      const release = { ...(await checkSource(config, mount)), mounts: [], maintenance: undefined };
       const history = await this.reading(release, async (view) => view.history);
       const name = createHash('sha256').update(`${history} ${release.dir}`).digest('hex');
       const source = `./${RELEASES}/${name.slice(0, 16)}`;
@@ -225,6 +245,7 @@ class Backup {
     config: InstanceConfig,
     use: (view: Maintenance) => Promise<T>,
   ): Promise<T> {
+    this.signal?.throwIfAborted();
     const view = await openForScan(config, this.parts);
     return use(view).finally(() => view.store.close());
   }

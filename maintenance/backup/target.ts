@@ -7,12 +7,12 @@ import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { foldersOf } from '../../mounts/config/blobs.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
 import { readPins } from '../../instance/pins/pins.js';
+import { BACKUP_FILE } from '../../instance/recovery-notice.js';
 import { isStrings, readVersionedFile, writeVersionedFile } from '../../files/versioned-file.js';
 import { contains, futureRealPath } from '../../files/file-names.js';
 import type { Maintenance } from '../../core/maintenance/maintenance.js';
 import { isFolder } from '../../mounts/config/values.js';
 
-const FILE = 'backup.json';
 const UNFINISHED = /^tmp[0-9a-f-]{36}$/;
 
 interface BackupRecord {
@@ -22,11 +22,11 @@ interface BackupRecord {
 }
 
 export function writeBackupRecord(dir: string, record: BackupRecord): Promise<void> {
-  return writeVersionedFile(join(dir, FILE), record);
+  return writeVersionedFile(join(dir, BACKUP_FILE), record);
 }
 
 function readBackupRecord(dir: string): Promise<BackupRecord | undefined> {
-  return readVersionedFile(join(dir, FILE), ({ source, trees }) =>
+  return readVersionedFile(join(dir, BACKUP_FILE), ({ source, trees }) =>
     typeof source === 'string' && isStrings(trees) ? { source, trees } : undefined,
   );
 }

@@ -8,6 +8,7 @@ import { checkOptions, is } from '../../core/base/options.js';
 import { readCloneRecord } from '../../instance/clone/clone-record.js';
 import { removePin } from '../../instance/pins/pins.js';
 import { neededRevisions } from '../../instance/clone/sync-point.js';
+import { inTurn } from '../schedule/turn.js';
 import { BinarySweep } from './binaries.js';
 import { mountedRevisions, narrowMountPins } from './mount-pins.js';
 import { surveyPins } from './pins.js';
@@ -58,9 +59,22 @@ const runs = new WeakMap<Instance, Mutex>();
  * @throws READ_ONLY, INVALID_STATE if a hook or an `update` callback awaits it, or CORRUPT if a pin
  * or something that is to be kept cannot be read.
  */
-export async function collectGarbage(
+export function collectGarbage(
   instance: Instance,
   options: GarbageOptions = {},
+): Promise<GarbageReport> {
+  return start(instance, options, false);
+}
+
+/** For a schedule, which has the turn that others wait for. */
+export function collectInTurn(instance: Instance, options: GarbageOptions): Promise<GarbageReport> {
+  return start(instance, options, true);
+}
+
+async function start(
+  instance: Instance,
+  options: GarbageOptions,
+  hasTurn: boolean,
 ): Promise<GarbageReport> {
   checkOptions('collectGarbage', options, {
     keep: is.checkedLater,
@@ -76,7 +90,10 @@ export async function collectGarbage(
   if (!runs.has(instance)) runs.set(instance, new Mutex());
   const { run } = runs.get(instance)!;
   // A dry run waits for commits only to catch up with a cluster.
-  return dryRun && !own.log.isShared ? run(work) : own.guard(run, work);
+  if (dryRun && !own.log.isShared) return run(work);
+  if (dryRun || hasTurn) return own.guard(run, work);
+  // The turn comes first, as it does for a schedule, or each could wait for the other.
+  return own.guard((guarded) => inTurn(instance.config, own, () => run(guarded)), work);
 }
 
 interface CollectionSettings {

@@ -15,6 +15,7 @@ import {
   type ConfigDocument,
   type KeyPath,
 } from './document.js';
+import { resolveMaintenance, type MaintenanceConfig } from './maintenance.js';
 import type { ConfigFile, MountEntry } from './schema.js';
 import { validate } from './validate.js';
 import { resolveLocation, schemeOf, switchedOn, isFolder } from './values.js';
@@ -40,6 +41,8 @@ export interface InstanceConfig {
   readonly mounts: readonly MountConfig[];
   /** Only the keys that the file sets. */
   readonly checks?: CheckSettings;
+  /** @internal */
+  readonly maintenance?: MaintenanceConfig;
   /** The modules that the file asks of every writer, sorted. The store may require more. */
   readonly requires?: readonly string[];
 }
@@ -225,6 +228,7 @@ export function resolveConfig(document: ConfigDocument): InstanceConfig {
     blobs,
     mounts,
     ...checks,
+    ...(written.maintenance && { maintenance: resolveMaintenance(document, written.maintenance) }),
     ...(requires.length > 0 && { requires }),
   };
 }

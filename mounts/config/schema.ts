@@ -1,6 +1,7 @@
 /** The shape of a configuration file. `npm run schema` writes it out as `mounts.schema.json`. */
 import * as z from 'zod/mini';
 import { blobsSchema } from './blobs-schema.js';
+import { maintenanceSchema } from './maintenance-schema.js';
 import { serverSchema } from './server-schema.js';
 
 function text(expected: string): z.ZodMiniString<string> {
@@ -69,6 +70,9 @@ export const configSchema = z.strictObject(
       .nullish(z.array(mountSchema, 'must be a list of mounts'))
       .check(z.describe('Paths that are shown read-only from other instances.')),
     checks: z.nullish(checksSchema).check(z.describe('What the content of mounts must satisfy.')),
+    maintenance: z
+      .nullish(maintenanceSchema)
+      .check(z.describe('Collection and backup on a schedule.')),
     server: z.nullish(serverSchema).check(z.describe('Who may call cns serve.')),
   },
   'must be a mapping with store, blobs, mounts or checks',

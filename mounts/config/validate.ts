@@ -2,6 +2,7 @@
 import type { core } from 'zod/mini';
 import { kindSchemas, mappingSchema } from './blobs-schema.js';
 import { keyError, type ConfigDocument, type KeyPath } from './document.js';
+import { jobSchemas, maintenanceSchema } from './maintenance-schema.js';
 import { checksSchema, configSchema, mountSchema, type ConfigFile } from './schema.js';
 import { rulesSchema, serverSchema, tokenSchema } from './server-schema.js';
 
@@ -48,6 +49,9 @@ function shapeAt(path: KeyPath): object {
   if (path.length === 0) return configSchema.shape;
   if (path[0] === 'server') {
     return (path.length === 1 ? serverSchema : path.length === 3 ? tokenSchema : rulesSchema).shape;
+  }
+  if (path[0] === 'maintenance') {
+    return (jobSchemas[path[1] as keyof typeof jobSchemas] ?? maintenanceSchema).shape;
   }
   if (path[0] !== 'blobs') return (path[0] === 'checks' ? checksSchema : mountSchema).shape;
   return (kindSchemas[path.at(-1) as keyof typeof kindSchemas] ?? mappingSchema).shape;

@@ -2,6 +2,7 @@
 import { join } from 'node:path';
 import type { CheckSettings } from '../mount-check.js';
 import { parseConfig, type MountConfig } from './config.js';
+import type { MaintenanceEntry } from './maintenance-schema.js';
 import type { MountEntry } from './schema.js';
 import { escapeVariables } from './values.js';
 import { stageFile } from '../../files/whole-files.js';
@@ -33,6 +34,11 @@ function checksText(checks: CheckSettings): string {
   return lines.length === 0 ? '' : `checks:\n${lines.join('')}`;
 }
 
+function switchedOffText({ enabled: _, ...jobs }: MaintenanceEntry): string {
+  const lines = Object.entries(jobs).map(([job, entry]) => `  ${job}: ${JSON.stringify(entry)}\n`);
+  return lines.length === 0 ? '' : `maintenance:\n  enabled: false\n${lines.join('')}`;
+}
+
 /** Writes the `mounts.yaml` of a new instance into a directory that exists. */
 export async function writeConfig(
   dir: string,
@@ -40,17 +46,21 @@ export async function writeConfig(
     mounts = [],
     checks = {},
     requires = [],
+    maintenance,
     store,
   }: {
     readonly mounts?: readonly NewMount[];
     readonly checks?: CheckSettings;
     readonly requires?: readonly string[];
+    /** Is written switched off. */
+    readonly maintenance?: MaintenanceEntry;
     readonly store?: string;
   } = {},
 ): Promise<void> {
   const file = join(dir, 'mounts.yaml');
   let text = TEMPLATE + checksText(checks);
   if (requires.length > 0) text += `requires: ${JSON.stringify(requires)}\n`;
+  if (maintenance) text += switchedOffText(maintenance);
   if (store !== undefined) text = text.replace('./nodes', () => JSON.stringify(store));
   for (const mount of mounts) text = (await parseConfig(file, text)).withMount(toEntry(mount));
   await stageFile(file, text, (publish) => publish());

@@ -4,6 +4,7 @@ import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import * as cns from '../../index.js';
+import { backUp } from '../../maintenance/backup/backup.js';
 import { rejectsCode } from '../support/trees.js';
 import { allBytes, fill, merge, modelOf, pagesOf, reading, Site, withPage } from './site.js';
 import type { Model, Pages } from './site.js';
@@ -31,6 +32,7 @@ export class World {
   /** The texts that have been promoted to production since its backup. */
   private promoted = new Set<string>();
   private count = 0;
+  private backups = 0;
   private recoveries = 0;
 
   constructor(
@@ -210,7 +212,10 @@ export class World {
 
   async backup(site: Site) {
     const dir = `${site.dir}-backup${site === this.prod ? this.recoveries : ''}`;
-    await cns.backupInstance(site.dir, dir);
+    // Every other one is made as a schedule makes it, from the open instance.
+    const { config, parts } = site.instance;
+    if (this.backups++ % 2) await backUp(config, dir, parts, new AbortController().signal);
+    else await cns.backupInstance(site.dir, dir);
     expect(await reading(dir, (store) => modelOf(store.getRoot()))).to.deep.equal(site.model);
     expect((await cns.checkInstance(dir, { blobs: true })).problems).to.eql([]);
     if (site.isMasked) {
