@@ -1,6 +1,5 @@
 /** What every command is given: the chosen instance, and somewhere to print. */
 import { createReadStream } from 'node:fs';
-import { realpath } from 'node:fs/promises';
 import type { Readable } from 'node:stream';
 import { debuglog } from 'node:util';
 import type { Command } from 'commander';
@@ -9,8 +8,10 @@ import type { CompositeNodeStore } from '../composite/composite-node-store.js';
 import type { Instance } from '../instance/instance.js';
 import type { Logger } from '../core/contracts/logger.js';
 import type { RootState } from '../core/contracts/node-store.js';
-import { processDiagnostics } from '../core/contracts/diagnostics.js';
+import { LOCAL_USER, type Channel, type Operation } from '../api/operations/operation.js';
+import { NO_CHANNEL, perform } from '../api/operations/perform.js';
 import { Output, type OutputStream } from './output.js';
+import { withProgress } from './progress.js';
 
 export interface Io {
   readonly stdin: Readable;
@@ -20,19 +21,15 @@ export interface Io {
   readonly beforeSignalExit?: (stop: () => Promise<unknown>) => void;
   /** Registers who hears a signal first. If that returns true, the process goes on. */
   readonly onSignal?: (takes: (signal: NodeJS.Signals) => boolean) => void;
-  /** Stands in for the file system, where the user's process is another one. */
-  readonly readFile?: (file: string) => AsyncIterable<Buffer>;
 }
 
-/** What a server lends to a command that was forwarded to it. */
-export interface Served {
-  readonly instance: Instance;
-  /** The real paths that its modules came from. */
-  readonly moduleFiles: readonly string[];
+/** How a command feeds an operation, and shows what that gives before its result. */
+export interface Handlers<Item> extends Partial<Pick<Channel<Item>, 'items' | 'read' | 'warn'>> {
+  /** The label of a progress bar. */
+  readonly progress?: string;
+  /** The instance, if an argument names it in place of `-C`. */
+  readonly dir?: string;
 }
-
-/** Runs a command line, and gives its exit status. */
-export type Run = (argv: readonly string[], io: Io, served?: Served) => Promise<number>;
 
 /** Adds one command, or a group, to the program. Its action imports what does the work. */
 export type Registration = (program: Command, context: Context) => void;
@@ -41,8 +38,7 @@ type Work<T> = (store: CompositeNodeStore) => Promise<T>;
 
 export class Context {
   readonly output: Output;
-  /** What `--module` named, and one that carries `logger`. Set before the command's action. */
-  modules: readonly ContainerModule[] = [];
+  private modules?: Promise<readonly ContainerModule[]>;
   /** Whether a user's code has been loaded. */
   hasUserModules = false;
   /** Every instance that the command opens reports here, and so does the command itself. */
@@ -61,12 +57,7 @@ export class Context {
   constructor(
     readonly io: Io,
     private readonly program: Command,
-    /** For a server, which runs the commands that are forwarded to it. */
-    readonly run: Run,
-    readonly served?: Served,
   ) {
-    if (served) this.modules = served.instance.modules ?? [];
-    if (served) this.hasUserModules = served.moduleFiles.length > 0;
     this.output = new Output(io.stdout, io.stderr, () => program.opts().json === true);
   }
 
@@ -83,18 +74,53 @@ export class Context {
     return this.program.opts<{ module?: string[] }>().module ?? [];
   }
 
-  /** The bytes of a file, or of stdin for `-`, as the user's own process sees them. */
-  async *input(file: string): AsyncIterable<Buffer> {
-    yield* file === '-' ? this.io.stdin : (this.io.readFile ?? createReadStream)(file);
+  /** What `--module` named, and one that carries `logger`. */
+  loadModules(): Promise<readonly ContainerModule[]> {
+    const load = async (files: readonly string[]): Promise<readonly ContainerModule[]> => {
+      const modules =
+        files.length > 0 ? await (await import('./modules.js')).loadModules(files) : [];
+      const { modulesOf } = await import('../instance/wiring/modules.js');
+      this.hasUserModules = modules.length > 0;
+      return modulesOf({ modules, logger: this.logger });
+    };
+    return (this.modules ??= load(this.moduleFiles));
   }
 
-  /** The instance in `directory`, if this is its server. Closing the result leaves it open. */
-  async servedAt(directory = this.directory): Promise<Instance | undefined> {
-    const instance = this.served?.instance;
-    if (!instance) return undefined;
-    const real = await realpath(directory).catch(processDiagnostics.ignore(`find ${directory}`));
-    if (instance.dir !== real) return undefined;
-    return Object.create(instance, { close: { value: () => Promise.resolve() } }) as Instance;
+  /** The bytes of a file, or of stdin for `-`. */
+  async *input(file: string): AsyncIterable<Buffer> {
+    yield* file === '-' ? this.io.stdin : createReadStream(file);
+  }
+
+  /** Resolves once the instance is closed again. Print the outcome after that. */
+  perform<Input, Result, Item>(
+    operation: Operation<Input, Result, Item>,
+    input: NoInfer<Input>,
+    { progress: label, dir = this.directory, ...handlers }: Handlers<NoInfer<Item>> = {},
+  ): Promise<Result> {
+    const run = (progress?: Channel['progress']): Promise<Result> =>
+      perform(operation, input, {
+        dir,
+        caller: LOCAL_USER,
+        channel: {
+          ...NO_CHANNEL,
+          bytes: (chunks) => this.output.bytes(chunks),
+          warn: (warning) => this.warn([warning]),
+          progress,
+          ...handlers,
+        },
+        modules: {
+          files: this.moduleFiles,
+          load: () => this.loadModules(),
+          loadOne: async (file) => (await import('./modules.js')).loadModules([file]),
+        },
+        onHandOver: () =>
+          this.io.beforeSignalExit?.(async () => {
+            this.output.note(
+              'Warning: the other process may still finish the command. See "cns log".',
+            );
+          }),
+      });
+    return label === undefined ? run() : withProgress(this.io.stderr, label, run);
   }
 
   /** They are printed as the command ends, so that an error's code still comes first on stderr. */
@@ -111,10 +137,11 @@ export class Context {
 
   /** With the modules. The caller closes it. */
   async open(readOnly = false, directory = this.directory): Promise<Instance> {
-    const served = readOnly ? undefined : await this.servedAt(directory);
-    if (served) return served;
     const { openForCommand } = await import('../instance/instance.js');
-    const instance = await openForCommand(directory, { readOnly, modules: this.modules });
+    const instance = await openForCommand(directory, {
+      readOnly,
+      modules: await this.loadModules(),
+    });
     this.warn(instance.warnings);
     return instance;
   }
@@ -122,7 +149,10 @@ export class Context {
   /** Opens an instance that the command only reads from, and starts nothing in it. */
   async visit(directory: string): Promise<Instance> {
     const { visitInstance } = await import('../instance/instance.js');
-    const instance = await visitInstance(directory, { readOnly: true, modules: this.modules });
+    const instance = await visitInstance(directory, {
+      readOnly: true,
+      modules: await this.loadModules(),
+    });
     this.warn(instance.warnings);
     return instance;
   }
@@ -155,14 +185,9 @@ export class Context {
     });
     return done;
   }
-
-  /** Resolves once the instance is closed again. Print the outcome after that. */
-  write<T>(work: Work<T>): Promise<T> {
-    return withInstance(this.open(), ({ store }) => work(store));
-  }
 }
 
-export async function withInstance<T>(
+async function withInstance<T>(
   opening: Promise<Instance>,
   work: (instance: Instance) => Promise<T>,
 ): Promise<T> {

@@ -2,41 +2,27 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { messageOf, StoreError } from '../core/base/errors.js';
+import { isRefusal } from '../core/contracts/commit-hook.js';
 import { commands } from './commands/index.js';
-import { Context, type Io, type Served } from './context.js';
+import { Context, type Io } from './context.js';
 import { expandHomePaths } from './home-paths.js';
 import { each, examples, literalStars } from './options.js';
-import { targetOf } from './serving/targets.js';
 import { escapeLines } from './terminal-text.js';
 
-/** Thrown to skip the action of a command that a server has run. */
-class Forwarded extends Error {
-  constructor(readonly status: number) {
-    super('A server ran the command.');
-  }
-}
-
-/**
- * Runs one command line, given without the program's name. Never rejects: gives 0, 1 or 2.
- * @param served is given by a server, for a command that was forwarded to it.
- */
-export async function run(argv: readonly string[], io: Io, served?: Served): Promise<number> {
-  const { program, context } = createProgram(io, served);
+/** Runs one command line, given without the program's name. Never rejects: gives 0, 1 or 2. */
+export async function run(argv: readonly string[], io: Io): Promise<number> {
+  const { program, context } = createProgram(io);
   try {
     await program
-      .hook('preAction', async (_, command) => {
+      .hook('preAction', (_, command) => {
         expandHomePaths(command);
-        if (!served)
-          for (const path of literalStars(command)) {
-            context.output.note(`Warning: ${path} is taken literally. A * is no wildcard here.`);
-          }
-        if (served) await (await import('./serving/admit.js')).admit(command, context, served);
-        else await prepare(command, argv, context);
+        for (const path of literalStars(command)) {
+          context.output.note(`Warning: ${path} is taken literally. A * is no wildcard here.`);
+        }
       })
       .parseAsync(argv, { from: 'user' });
     return 0;
   } catch (error) {
-    if (error instanceof Forwarded) return error.status;
     if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
     if (context.output.readerLeft) return 0;
     context.logger.debug('The command failed.', { error });
@@ -47,27 +33,9 @@ export async function run(argv: readonly string[], io: Io, served?: Served): Pro
   }
 }
 
-/** Hands the command to the server that holds its instance, or else loads its modules. */
-async function prepare(command: Command, argv: readonly string[], context: Context): Promise<void> {
-  const target = await targetOf(command, context.directory);
-  // Left to the action, which refuses to wait for typing.
-  const lacksInput =
-    command.name() === 'commit' && command.args.length === 0 && context.stdinIsTerminal;
-  if (target !== undefined && !lacksInput) {
-    const { forward } = await import('./serving/forward.js');
-    const status = await forward(target, argv, context);
-    if (status !== undefined) throw new Forwarded(status);
-  }
-  const files = context.moduleFiles;
-  const modules = files.length > 0 ? await (await import('./modules.js')).loadModules(files) : [];
-  const { modulesOf } = await import('../instance/wiring/modules.js');
-  context.modules = modulesOf({ modules, logger: context.logger });
-  context.hasUserModules = modules.length > 0;
-}
-
-export function createProgram(io: Io, served?: Served): { program: Command; context: Context } {
+export function createProgram(io: Io): { program: Command; context: Context } {
   const program = new Command('cns');
-  const context = new Context(io, program, run, served);
+  const context = new Context(io, program);
   const { stdout, stderr } = io;
   program
     .description('A content tree made of read-only mounted releases and one writable store.')
@@ -105,7 +73,7 @@ function codeOf(error: unknown, { hasUserModules }: Context): string {
   if (error instanceof StoreError) return error.code;
   if (error instanceof Error && 'syscall' in error) return 'IO_ERROR';
   // A user's hook refuses a commit by throwing whatever it likes.
-  return hasUserModules ? 'MODULE_ERROR' : 'INTERNAL_ERROR';
+  return hasUserModules || isRefusal(error) ? 'MODULE_ERROR' : 'INTERNAL_ERROR';
 }
 
 function packageVersion(): string {

@@ -138,16 +138,10 @@ export async function* decodeStream(chunks: Chunks, fileName: string): AsyncIter
   if (decoder) decode(decoder, Buffer.alloc(0), false);
 }
 
-/**
- * @param chunks are the file's, if it is read by other means.
- * @throws NOT_FOUND or IO_ERROR, naming the file.
- */
-export async function* fileChunks(
-  file: string,
-  chunks?: AsyncIterable<Buffer>,
-): AsyncIterable<Buffer> {
+/** @throws NOT_FOUND or IO_ERROR, naming the file. */
+export async function* fileChunks(file: string): AsyncIterable<Buffer> {
   try {
-    yield* chunks ?? createReadStream(file);
+    yield* createReadStream(file);
   } catch (cause) {
     throw new StoreError(
       hasCode(cause, 'ENOENT') ? 'NOT_FOUND' : 'IO_ERROR',

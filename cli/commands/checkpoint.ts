@@ -1,8 +1,10 @@
 /** `checkpoint create`, `checkpoint list` and `checkpoint release`. */
 import type { Command } from 'commander';
-import { quote, StoreError } from '../../core/base/errors.js';
 import type { Context } from '../context.js';
-import { type Assignment, assignment, duration, each, examples } from '../options.js';
+import { assignment, duration, each, examples } from '../options.js';
+
+const load = (): Promise<typeof import('../../api/operations/checkpoints.js')> =>
+  import('../../api/operations/checkpoints.js');
 
 export function checkpoint(program: Command, context: Context): void {
   const { output } = context;
@@ -24,28 +26,24 @@ export function checkpoint(program: Command, context: Context): void {
     .description("keep the head, and print the checkpoint's id")
     .argument('[name=value...]', 'notes to keep with it', each(assignment))
     .option('--lifetime <duration>', 'such as 30m, 12h or 7d (default: until released)', duration)
-    .action(async (notes: Assignment[], { lifetime = Infinity }: { lifetime?: number }) => {
-      const properties = Object.fromEntries(notes);
-      const result = await context.write(async (store) => ({
-        checkpoint: await store.checkpoint(lifetime, properties),
-        revision: store.getRoot().revision,
-        properties,
-      }));
+    .action(async (notes: [string, string][], { lifetime }: { lifetime?: number }) => {
+      const result = await context.perform((await load()).createCheckpoint, { notes, lifetime });
       await output.result(result, result.checkpoint);
     });
 
   group
     .command('list')
     .description('list the checkpoints that have not expired')
-    .action(() =>
-      context.read((store) =>
-        output.results(
-          store
-            .checkpoints()
-            .map((id) => ({ checkpoint: id, properties: store.checkpointInfo(id) })),
-          ({ checkpoint: id, properties }) =>
-            [id, ...Object.entries(properties).map((entry) => entry.join('='))].join('  '),
-        ),
+    .action(async () =>
+      context.perform(
+        (await load()).listCheckpoints,
+        {},
+        {
+          items: (found) =>
+            output.results(found, ({ checkpoint: id, properties }) =>
+              [id, ...Object.entries(properties).map((entry) => entry.join('='))].join('  '),
+            ),
+        },
       ),
     );
 
@@ -54,13 +52,7 @@ export function checkpoint(program: Command, context: Context): void {
     .description('give a checkpoint up')
     .argument('<checkpoint>', 'its id')
     .action(async (id: string) => {
-      await context.write(async (store) => {
-        if (store.checkpoints().includes(id)) return store.release(id);
-        throw new StoreError(
-          'NOT_FOUND',
-          `There is no checkpoint ${quote(id)}; it may have expired. See "cns checkpoint list".`,
-        );
-      });
-      await output.result({ checkpoint: id, released: true }, `Released ${id}`);
+      const result = await context.perform((await load()).releaseCheckpoint, { checkpoint: id });
+      await output.result(result, `Released ${id}`);
     });
 }

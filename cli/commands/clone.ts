@@ -2,10 +2,13 @@
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import type { CloneInfo } from '../../staging/clone/list.js';
-import type { CloneOptions } from '../../staging/clone/clone.js';
+import type { InputOf } from '../../api/operations/operation.js';
+import type * as operations from '../../api/operations/staging.js';
 import type { Context } from '../context.js';
+import { absolute } from '../file-paths.js';
 import { duration, examples, globList } from '../options.js';
-import { withProgress } from '../progress.js';
+
+type CloneFlags = Omit<InputOf<typeof operations.clone>, 'target'>;
 
 export function clone(program: Command, context: Context): void {
   program
@@ -27,10 +30,17 @@ export function clone(program: Command, context: Context): void {
         'cns clone prod review --include-paths /content --mask mask.yaml --expires 7d',
       ),
     )
-    .action(async (source: string, target: string, options: CloneOptions) => {
-      const { cloneInstance } = await import('../../staging/clone/clone.js');
-      const { revision, warnings } = await withProgress(context.io.stderr, 'Cloning', () =>
-        cloneInstance(source, target, { ...options, modules: context.modules }),
+    .action(async (source: string, target: string, flags: CloneFlags) => {
+      const { clone: operation } = await import('../../api/operations/staging.js');
+      const files = {
+        target: absolute(target),
+        mask: absolute(flags.mask),
+        maskKey: absolute(flags.maskKey),
+      };
+      const { revision, warnings } = await context.perform(
+        operation,
+        { ...flags, ...files },
+        { dir: source, progress: 'Cloning' },
       );
       for (const warning of warnings) context.output.note(`Warning: ${warning}`);
       await context.output.result(
@@ -48,7 +58,7 @@ export function clones(program: Command, context: Context): void {
     .action(async () => {
       const { listClones } = await import('../../staging/clone/list.js');
       await context.output.results(
-        await listClones(context.directory, { modules: context.modules }),
+        await listClones(context.directory, { modules: await context.loadModules() }),
         cloneText,
         (info) => ({
           ...info,
@@ -65,8 +75,8 @@ export function drop(program: Command, context: Context): void {
     .argument('<dir>', 'the clone; if it is gone already, give its source with -C')
     .addHelpText('after', examples('cns drop staging', 'cns -C prod drop deleted-by-hand'))
     .action(async (dir: string) => {
-      const { dropClone } = await import('../../staging/clone/drop.js');
-      const result = await dropClone(dir, { source: context.directory, modules: context.modules });
+      const { drop: operation } = await import('../../api/operations/staging.js');
+      const result = await context.perform(operation, { clone: absolute(dir) });
       const text = result.deleted ? `Dropped ${dir}` : `Removed the pin of ${dir}, which is gone`;
       await context.output.result(result, text);
     });

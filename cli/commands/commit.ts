@@ -1,8 +1,7 @@
 import type { Command } from 'commander';
 import type { Context } from '../context.js';
 import { contentPath, examples, messageOption } from '../options.js';
-
-const MAX_JSOP_BYTES = 256 * 1024 * 1024;
+import { printEdit } from './edit.js';
 
 interface Flags {
   path: string;
@@ -30,31 +29,16 @@ export function commit(program: Command, context: Context): void {
       if (file === undefined && context.stdinIsTerminal) {
         command.error('error: give a file, or pipe the JSOP to stdin.');
       }
-      const { refuseUnseenDataIn } = await import('../../api/edits.js');
-      const { prepareJsop } = await import('../../api/kernel/jsop-apply.js');
-      const { parseJsop } = await import('../../api/kernel/jsop-parser.js');
-      const { resolveRoot } = await import('../../api/revisions.js');
-      const { findBlob } = await import('../../core/journal/stored-blob.js');
-      const { fileChunks, readText } = await import('../../files/text-file.js');
+      const { commit: operation, MAX_JSOP_BYTES } = await import('../../api/operations/edit.js');
+      const { fileChunks, readBytes } = await import('../../files/text-file.js');
       const fromStdin = file === undefined || file === '-';
       const source = fromStdin ? 'stdin' : file;
-      const chunks = fromStdin ? context.io.stdin : fileChunks(file, context.input(file));
-      const text = await readText(chunks, source, { maxBytes: MAX_JSOP_BYTES });
-      const jsop = parseJsop(text, flags.path, source);
-      const { message = `Commit JSOP from ${source}` } = flags;
-
-      const result = await context.write(async (store) => {
-        const head = store.getRoot().revision;
-        const edit = await prepareJsop(jsop, (id) => findBlob(store, id));
-        const builder = (await resolveRoot(store, flags.base)).builder();
-        edit(builder);
-        refuseUnseenDataIn(builder, jsop);
-        const { revision } = await store.merge(builder, undefined, { message });
-        return { revision, committed: revision !== head };
-      });
-      await context.output.result(
-        result,
-        result.committed ? `Committed ${result.revision}` : 'Nothing changed',
-      );
+      // Kept, since a second attempt cannot read stdin again.
+      let bytes: Promise<Buffer> | undefined;
+      async function* read(): AsyncIterable<Uint8Array> {
+        const chunks = fromStdin ? context.io.stdin : fileChunks(file);
+        yield await (bytes ??= readBytes(chunks, source, MAX_JSOP_BYTES));
+      }
+      await printEdit(context, await context.perform(operation, { source, ...flags }, { read }));
     });
 }

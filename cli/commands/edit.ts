@@ -1,7 +1,7 @@
 /** `set`, `rm`, `mv` and `cp`. Each makes one commit, or none. */
 import type { Command } from 'commander';
+import type { EditResult } from '../../api/operations/edit.js';
 import { messageOf, quote, StoreError } from '../../core/base/errors.js';
-import type { NodeBuilder } from '../../core/contracts/node-state.js';
 import { expandHome } from '../../files/file-names.js';
 import type { Context } from '../context.js';
 import {
@@ -49,13 +49,18 @@ export function set(program: Command, context: Context): void {
       if (files.filter(([, file]) => file === '-').length > 1) {
         command.error('error: only one --file can read stdin.');
       }
-      const { setProperties } = await import('../../api/edits.js');
-      const { parseVaultProperty } = await import('../../transfer/formats/vault/values.js');
-      const properties = values.map(([name, text]) => parseVaultProperty(name, text));
-      await commit(context, flags.message ?? `Set ${path}`, async (root) => {
-        setProperties(root, path, properties, remove);
-        if (files.length > 0) await setFiles(context, root, path, files);
-      });
+      const { set: operation } = await import('../../api/operations/edit.js');
+      const fileOf = new Map(files);
+      const input = {
+        path,
+        values: values.map(([name, text]): [string, string] => [name, text]),
+        binaries: [...fileOf.keys()],
+        remove,
+        message: flags.message,
+      };
+      const read = (name: string): AsyncIterable<Uint8Array> =>
+        readFile(context, fileOf.get(name)!);
+      await printEdit(context, await context.perform(operation, input, { read }));
     });
 }
 
@@ -67,69 +72,46 @@ export function rm(program: Command, context: Context): void {
     .addOption(messageOption())
     .addHelpText('after', examples('cns -C staging rm /content/old /content/older'))
     .action(async (paths: string[], flags: Flags) => {
-      const { removeNodes } = await import('../../api/edits.js');
-      const { message = `Remove ${paths.join(', ')}` } = flags;
-      await commit(context, message, (root) => removeNodes(root, paths));
+      const { rm: operation } = await import('../../api/operations/edit.js');
+      await printEdit(context, await context.perform(operation, { paths, ...flags }));
     });
 }
 
 export function mv(program: Command, context: Context): void {
-  fromTo(program.command('mv'), context, 'moveNode')
+  fromTo(program.command('mv'), context, 'mv')
     .description('move or rename a node')
     .addHelpText('after', examples('cns -C staging mv /content/draft /content/news'));
 }
 
 export function cp(program: Command, context: Context): void {
-  fromTo(program.command('cp'), context, 'copyNode')
+  fromTo(program.command('cp'), context, 'cp')
     .description('copy a subtree, also out of a mount')
     .addHelpText('after', examples('cns -C staging cp /apps/site/template /content/new-page'));
 }
 
-function fromTo(command: Command, context: Context, edit: 'moveNode' | 'copyNode'): Command {
+function fromTo(command: Command, context: Context, name: 'mv' | 'cp'): Command {
   return command
     .argument('<from>', 'the node', contentPath)
     .argument('<to>', 'the whole new path, whose parent exists', contentPath)
     .addOption(messageOption())
     .action(async (from: string, to: string, flags: Flags) => {
-      const edits = await import('../../api/edits.js');
-      const { message = `${edit === 'moveNode' ? 'Move' : 'Copy'} ${from} to ${to}` } = flags;
-      await commit(context, message, (root) => edits[edit](root, from, to));
+      const operation = (await import('../../api/operations/edit.js'))[name];
+      await printEdit(context, await context.perform(operation, { from, to, ...flags }));
     });
 }
 
-/** Runs `edit` exactly once, since it may consume stdin. */
-async function commit(
-  context: Context,
-  message: string,
-  edit: (root: NodeBuilder) => void | Promise<void>,
-): Promise<void> {
-  const result = await context.write(async (store) => {
-    const before = store.getRoot();
-    const builder = before.builder();
-    await edit(builder);
-    const { revision } = await store.merge(builder, undefined, { message });
-    return { revision, committed: revision !== before.revision };
-  });
-  await context.output.result(
+export function printEdit({ output }: Context, result: EditResult): Promise<void> {
+  return output.result(
     result,
     result.committed ? `Committed ${result.revision}` : 'Nothing changed',
   );
 }
 
-async function setFiles(
-  context: Context,
-  root: NodeBuilder,
-  path: string,
-  files: readonly Assignment[],
-): Promise<void> {
-  const { setBinaries } = await import('../../api/edits.js');
-  async function* read(file: string): AsyncIterable<Uint8Array> {
-    try {
-      yield* context.input(expandHome(file));
-    } catch (cause) {
-      const message = `Cannot read ${file}: ${messageOf(cause)}. Nothing was saved. Check the file.`;
-      throw new StoreError('IO_ERROR', message, { cause });
-    }
+async function* readFile(context: Context, file: string): AsyncIterable<Uint8Array> {
+  try {
+    yield* context.input(expandHome(file));
+  } catch (cause) {
+    const message = `Cannot read ${file}: ${messageOf(cause)}. Nothing was saved. Check the file.`;
+    throw new StoreError('IO_ERROR', message, { cause });
   }
-  await setBinaries(root, path, new Map(files.map(([name, file]) => [name, read(file)])));
 }

@@ -1,8 +1,16 @@
 /** `gc`. */
 import type { Command } from 'commander';
-import type { GarbageOptions, GarbageReport } from '../../maintenance/gc/gc.js';
+import type { GarbageReport } from '../../maintenance/gc/gc.js';
 import type { Context } from '../context.js';
+import { absolute } from '../file-paths.js';
 import { durationOrZero, each, examples } from '../options.js';
+
+interface Flags {
+  keep?: number;
+  grace?: number;
+  dryRun?: boolean;
+  forget?: string[];
+}
 
 export function gc(program: Command, context: Context): void {
   program
@@ -29,10 +37,12 @@ export function gc(program: Command, context: Context): void {
         'cns -C prod gc --forget old-staging',
       ),
     )
-    .action(async (options: GarbageOptions) => {
-      const { collectGarbage } = await import('../../maintenance/gc/gc.js');
-      const instance = await context.open(options.dryRun);
-      const report = await collectGarbage(instance, options).finally(() => instance.close());
+    .action(async (flags: Flags) => {
+      const { gc: operation } = await import('../../api/operations/maintenance.js');
+      const report = await context.perform(operation, {
+        ...flags,
+        forget: flags.forget?.map(absolute),
+      });
       for (const warning of report.warnings) context.output.note(`Warning: ${warning}`);
       await context.output.result(report, describe(report));
     });

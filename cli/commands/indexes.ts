@@ -4,9 +4,6 @@ import type { IndexInfo } from '../../core/engine/indexes.js';
 import type { Context } from '../context.js';
 import { examples } from '../options.js';
 
-const load = (): Promise<typeof import('../../core/engine/indexes.js')> =>
-  import('../../core/engine/indexes.js');
-
 export function indexCommand(program: Command, context: Context): void {
   const { output } = context;
   const group = program
@@ -28,8 +25,8 @@ export function indexCommand(program: Command, context: Context): void {
     .argument('<property>', 'its name')
     .option('--unique', 'refuse commits that give two nodes the same value')
     .action(async (property: string, { unique }: { unique?: boolean }) => {
-      const { addIndex } = await load();
-      const index = await context.write((store) => addIndex(store, property, { unique }));
+      const { addIndex } = await import('../../api/operations/indexes.js');
+      const index = await context.perform(addIndex, { property, unique });
       await output.result(index, `Indexed ${property}: ${entriesText(index)}`);
     });
 
@@ -37,7 +34,7 @@ export function indexCommand(program: Command, context: Context): void {
     .command('list')
     .description("list the instance's indexes, and those of its mounts")
     .action(async () => {
-      const { listIndexes } = await load();
+      const { listIndexes } = await import('../../core/engine/indexes.js');
       await context.read((store) =>
         output.results(listIndexes(store), (index) =>
           [index.property, index.unique ? 'unique' : 'plain', index.mount, entriesText(index)].join(
@@ -52,9 +49,9 @@ export function indexCommand(program: Command, context: Context): void {
     .description('remove an index, and leave the content as it is')
     .argument('<property>', 'its name')
     .action(async (property: string) => {
-      const { removeIndex } = await load();
-      await context.write((store) => removeIndex(store, property));
-      await output.result({ property, removed: true }, `Removed the index on ${property}`);
+      const { removeIndex } = await import('../../api/operations/indexes.js');
+      const result = await context.perform(removeIndex, { property });
+      await output.result(result, `Removed the index on ${property}`);
     });
 }
 

@@ -33,7 +33,8 @@ export function init(program: Command, context: Context): void {
         dir: string = context.directory,
         { fromOsgi, store }: { fromOsgi?: string; store?: string },
       ) => {
-        const { modules, output } = context;
+        const { output } = context;
+        const modules = await context.loadModules();
         if (fromOsgi === undefined) {
           const { initInstance } = await import('../../instance/instance.js');
           await initInstance(dir, { modules, store });

@@ -1,12 +1,14 @@
 /** `migrate` and `split`. */
 import { InvalidArgumentError, type Command } from 'commander';
-import type { Instance } from '../../instance/instance.js';
-import type { MigrateOptions, MigrateResult } from '../../transfer/migrate/migrate.js';
-import type { SplitOptions } from '../../transfer/migrate/split.js';
-import { withInstance, type Context } from '../context.js';
+import type { InputOf } from '../../api/operations/operation.js';
+import type * as operations from '../../api/operations/migrate.js';
+import type { MigrateResult } from '../../transfer/migrate/migrate.js';
+import type { Context } from '../context.js';
+import { absolute } from '../file-paths.js';
 import { each, examples, messageOption, globList, pathList } from '../options.js';
-import { withProgress } from '../progress.js';
-import { processDiagnostics } from '../../core/contracts/diagnostics.js';
+
+type MigrateFlags = Omit<InputOf<typeof operations.migrate>, 'source'>;
+type NewRelease = InputOf<typeof operations.split>['mounts'][number];
 
 export function migrate(program: Command, context: Context): void {
   program
@@ -31,15 +33,17 @@ export function migrate(program: Command, context: Context): void {
         'cns migrate old new --copy-binaries --module hook.js',
       ),
     )
-    .action(async (source: string, target: string, options: MigrateOptions) => {
-      const { migrateInstance } = await import('../../transfer/migrate/migrate.js');
-      const onWarning = (warning: string): void => context.output.note(`Warning: ${warning}`);
-      const result = await withInstance(context.visit(source), (from) =>
-        withInstance(openTarget(context, target, options.dryRun), (to) =>
-          withProgress(context.io.stderr, 'Migrating', (onProgress) =>
-            migrateInstance(from, to, { ...options, onWarning, onProgress }),
-          ),
-        ),
+    .action(async (source: string, target: string, options: MigrateFlags) => {
+      const { migrate: operation } = await import('../../api/operations/migrate.js');
+      const result = await context.perform(
+        operation,
+        { source: absolute(source), ...options },
+        {
+          dir: target,
+          progress: 'Migrating',
+          // At once, since the warning of an exclusion comes before its commit.
+          warn: (warning) => context.output.note(`Warning: ${warning}`),
+        },
       );
       await context.output.result(result, summary(result, target, options.dryRun));
     });
@@ -60,11 +64,9 @@ export function split(program: Command, context: Context): void {
       ),
     )
     .action(async (dir: string | undefined, flags: SplitFlags) => {
-      const { splitInstance } = await import('../../transfer/migrate/split.js');
-      const options = { mounts: flags.mount, releases: flags.releases, modules: context.modules };
-      const result = await withInstance(context.open(false, dir), (instance) =>
-        withProgress(context.io.stderr, 'Splitting', () => splitInstance(instance, options)),
-      );
+      const { split: operation } = await import('../../api/operations/migrate.js');
+      const input = { mounts: flags.mount, releases: absolute(flags.releases) };
+      const result = await context.perform(operation, input, { dir, progress: 'Splitting' });
       for (const warning of result.warnings) context.output.note(`Warning: ${warning}`);
       const made = result.mounts.map(({ paths, source }) => `${paths.join(', ')} from ${source}`);
       await context.output.result(
@@ -75,11 +77,11 @@ export function split(program: Command, context: Context): void {
 }
 
 interface SplitFlags {
-  readonly mount: SplitOptions['mounts'];
+  readonly mount: NewRelease[];
   readonly releases?: string;
 }
 
-function mount(text: string): SplitOptions['mounts'][number] {
+function mount(text: string): NewRelease {
   const at = text.indexOf('=');
   if (at < 1) throw new InvalidArgumentError('Write it as name=/path,/path.');
   return { name: text.slice(0, at), paths: pathList(text.slice(at + 1)) };
@@ -90,18 +92,6 @@ function versions(text: string): string {
   const date = new Date(`${text}T00:00:00Z`);
   if (date.toJSON()?.slice(0, 10) === text) return text;
   throw new InvalidArgumentError('Give true, false or a date such as 2024-01-31.');
-}
-
-/** A folder with other files in it is more likely a slip than a place for an instance. */
-async function openTarget(context: Context, dir: string, dryRun = false): Promise<Instance> {
-  const { readdir } = await import('node:fs/promises');
-  const names = (await readdir(dir).catch(processDiagnostics.ignore(`list ${dir}`))) ?? [];
-  // A run that was killed while it created the instance may have left a staged file.
-  if (!dryRun && names.every((name) => /^mounts\.yaml\..*\.tmp$/.test(name))) {
-    const { initInstance } = await import('../../instance/instance.js');
-    await initInstance(dir, { modules: context.modules });
-  }
-  return context.open(dryRun, dir);
 }
 
 function summary(result: MigrateResult, target: string, dryRun = false): string {

@@ -2,6 +2,7 @@
 import type { Command } from 'commander';
 import { StoreError } from '../../core/base/errors.js';
 import type { Context } from '../context.js';
+import { fromInstance } from '../file-paths.js';
 import { commaList, examples, pathList } from '../options.js';
 
 interface AddFlags {
@@ -38,15 +39,10 @@ export function mount(program: Command, context: Context): void {
       commaList,
     )
     .action(async (name: string, source: string, flags: AddFlags) => {
-      const { addConfiguredMount, additionEdit } =
-        await import('../../instance/mounts/mount-edits.js');
-      const added = { name, source, ...flags };
-      const served = await context.servedAt();
-      const { warnings } = served
-        ? await served.editMounts(additionEdit(added), name)
-        : await addConfiguredMount(context.directory, added, { modules: context.modules });
-      context.warn(warnings);
-      await output.result({ name, added: true }, `Mounted ${name} at ${flags.paths.join(', ')}`);
+      const { addMount } = await import('../../api/operations/mounts.js');
+      const input = { name, source: await fromInstance(context.directory, source), ...flags };
+      const result = await context.perform(addMount, input);
+      await output.result(result, `Mounted ${name} at ${flags.paths.join(', ')}`);
     });
 
   group
@@ -79,21 +75,19 @@ export function mount(program: Command, context: Context): void {
     .description('remove a mount from the configuration file; its source stays')
     .argument('<name>', 'the name of the mount')
     .action(async (name: string) => {
-      const { removeConfiguredMount, removalEdit } =
-        await import('../../instance/mounts/mount-edits.js');
-      const served = await context.servedAt();
-      const { warnings } = served
-        ? await served.editMounts(removalEdit(name), name)
-        : await removeConfiguredMount(context.directory, name, { modules: context.modules });
-      context.warn(warnings);
-      await output.result({ name, removed: true }, `Removed the mount ${name}`);
+      const { removeMount } = await import('../../api/operations/mounts.js');
+      await output.result(
+        await context.perform(removeMount, { name }),
+        `Removed the mount ${name}`,
+      );
     });
 }
 
 async function check(context: Context): Promise<void> {
   const { MountCheckError, problemText } = await import('../../composite/checks/problems.js');
   const { checkConfiguredMounts } = await import('../../instance/mounts/mount-edits.js');
-  const { directory, modules, output } = context;
+  const { directory, output } = context;
+  const modules = await context.loadModules();
   try {
     await checkConfiguredMounts(directory, { modules }, (warnings) => context.warn(warnings));
   } catch (error) {
@@ -112,18 +106,13 @@ async function check(context: Context): Promise<void> {
 }
 
 async function swap(context: Context, name: string, source: string): Promise<void> {
-  const { directory, modules, output } = context;
-  const { swapConfiguredMount } = await import('../../instance/mounts/mount-edits.js');
-  const served = await context.servedAt();
-  const { revision, warnings } = served
-    ? await served.swapMount(name, source)
-    : await swapConfiguredMount(directory, name, source, { modules });
-  context.warn(warnings);
-  const swapped = revision !== undefined;
-  await output.result(
-    { name, swapped, revision },
-    swapped
-      ? `The mount ${name} shows ${source} at revision ${revision}`
+  const { swapMount } = await import('../../api/operations/mounts.js');
+  const input = { name, source: await fromInstance(context.directory, source) };
+  const result = await context.perform(swapMount, input);
+  await context.output.result(
+    result,
+    result.swapped
+      ? `The mount ${name} shows ${source} at revision ${result.revision}`
       : [
           `Set the source of ${name} to ${source} in the configuration file.`,
           'Another process has the instance open, and switches when it reloads the file.',

@@ -3,6 +3,7 @@ import type { Command } from 'commander';
 import { StoreError } from '../../core/base/errors.js';
 import type { CheckProblem } from '../../maintenance/check/check.js';
 import type { Context } from '../context.js';
+import { absolute } from '../file-paths.js';
 import { examples } from '../options.js';
 import { withProgress } from '../progress.js';
 
@@ -14,8 +15,9 @@ export function check(program: Command, context: Context): void {
     .addHelpText('after', examples('cns -C prod check', 'cns -C prod check --blobs --json'))
     .action(async ({ blobs }: { blobs?: boolean }) => {
       const { checkInstance } = await import('../../maintenance/check/check.js');
+      const modules = await context.loadModules();
       const result = await withProgress(context.io.stderr, 'Checking', () =>
-        checkInstance(context.directory, { blobs, modules: context.modules }),
+        checkInstance(context.directory, { blobs, modules }),
       );
       const { ok, commits, records, binaries, problems } = result;
       const sound = `No damage. Commits: ${commits}, records: ${records}, binaries: ${binaries}`;
@@ -43,11 +45,8 @@ export function restore(program: Command, context: Context): void {
     .option('-m, --message <text>', 'describe the commit')
     .addHelpText('after', examples('cns -C prod log', 'cns -C prod restore 41-5c1d0e7a9b3f2468'))
     .action(async (revision: string, { message }: { message?: string }) => {
-      const { restoreRevision } = await import('../../maintenance/restore.js');
-      const instance = await context.open();
-      const result = await restoreRevision(instance, revision, { message }).finally(() =>
-        instance.close(),
-      );
+      const { restore: operation } = await import('../../api/operations/maintenance.js');
+      const result = await context.perform(operation, { revision, message });
       await context.output.result(
         result,
         result.committed ? `Restored ${result.restored} as ${result.revision}` : 'Nothing changed',
@@ -65,10 +64,9 @@ export function backup(program: Command, context: Context): void {
       examples('cns -C prod backup backups/prod', 'cns -C backups/prod check --blobs'),
     )
     .action(async (target: string) => {
-      const { backupInstance } = await import('../../maintenance/backup/backup.js');
-      const result = await withProgress(context.io.stderr, 'Backing up', () =>
-        backupInstance(context.directory, target, { modules: context.modules }),
-      );
+      const { backup: operation } = await import('../../api/operations/maintenance.js');
+      const input = { target: absolute(target) };
+      const result = await context.perform(operation, input, { progress: 'Backing up' });
       const { records, binaries, bytes } = result.copied;
       await context.output.result(result, [
         `Backed up revision ${result.revision} to ${target}`,

@@ -5,7 +5,6 @@ import type { SideStatus } from '../../staging/sync/status.js';
 import type { Item, StagedChange, StagingConflict } from '../../staging/sync/delta.js';
 import type { Context } from '../context.js';
 import { contentPath, each, examples, messageOption } from '../options.js';
-import { withProgress } from '../progress.js';
 
 const REASONS: Record<WithheldChange['reason'], string> = {
   masked: 'masked or hidden in this clone',
@@ -20,7 +19,7 @@ export function status(program: Command, context: Context): void {
     .addHelpText('after', examples('cns -C staging status', 'cns -C staging status --json'))
     .action(async () => {
       const { cloneStatus } = await import('../../staging/sync/status.js');
-      const result = await cloneStatus(context.directory, { modules: context.modules });
+      const result = await cloneStatus(context.directory, { modules: await context.loadModules() });
       const { source, fork, refreshed, ours, theirs, conflicts } = result;
       await context.output.result(result, [
         `Clone of ${source}${theirs ? '' : ', detached'}`,
@@ -41,14 +40,13 @@ export function refresh(program: Command, context: Context): void {
     .addOption(new Option('--discard', "give up the clone's changes").conflicts(['ours', 'theirs']))
     .addHelpText('after', examples('cns -C staging refresh', 'cns -C staging refresh --theirs'))
     .action(async ({ ours, theirs, discard }: Record<string, true | undefined>) => {
-      const { refreshClone } = await import('../../staging/sync/refresh.js');
+      const { refresh: operation } = await import('../../api/operations/staging.js');
       const resolve = ours ? 'ours' : theirs && 'theirs';
-      const { findClone } = await import('../../staging/sync/sides.js');
-      await findClone(context.directory);
-      const clone = await context.open();
-      const result = await withProgress(context.io.stderr, 'Refreshing', () =>
-        refreshClone(clone, { discard, resolve, modules: context.modules }),
-      ).finally(() => clone.close());
+      const result = await context.perform(
+        operation,
+        { discard, resolve },
+        { progress: 'Refreshing' },
+      );
       await context.output.result(result, [
         ...result.mounts.map(mountLine),
         ...result.changes.map(changeLine),
@@ -73,10 +71,11 @@ export function promote(program: Command, context: Context): void {
       ),
     )
     .action(async (paths: string[], options: { dryRun?: boolean; message?: string }) => {
-      const { promoteChanges } = await import('../../staging/sync/promote.js');
-      const source = context.served?.instance;
-      const result = await withProgress(context.io.stderr, 'Promoting', () =>
-        promoteChanges(context.directory, paths, { ...options, source, modules: context.modules }),
+      const { promote: operation } = await import('../../api/operations/staging.js');
+      const result = await context.perform(
+        operation,
+        { paths, ...options },
+        { progress: 'Promoting' },
       );
       const { committed, revision, changes, withheld } = result;
       const idle =

@@ -35,9 +35,7 @@ export function subscription(program: Command, context: Context): void {
     .description('forget a cursor, and what it has yet to handle')
     .argument('<name>', 'the name of the subscription')
     .action(async (name: string) => {
-      const { removeSubscription } =
-        await import('../../observation/subscriptions/subscriptions.js');
-      await context.write((store) => removeSubscription(store, name));
-      await output.result({ name, removed: true }, `Removed ${name}`);
+      const { removeSubscription } = await import('../../api/operations/subscriptions.js');
+      await output.result(await context.perform(removeSubscription, { name }), `Removed ${name}`);
     });
 }

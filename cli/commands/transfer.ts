@@ -1,13 +1,16 @@
 /** `import`. */
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import type { NodeStore } from '../../core/contracts/node-store.js';
 import type { ImportOptions, ImportResult } from '../../transfer/import/import.js';
 import { READERS } from '../../transfer/import/readers.js';
 import type { Context } from '../context.js';
+import { absolute } from '../file-paths.js';
 import { contentPath, examples, globList, messageOption } from '../options.js';
-import { withProgress } from '../progress.js';
 
-type ImportFlags = Omit<ImportOptions, 'info' | 'onProgress'> & { message?: string };
+type ImportFlags = Pick<ImportOptions, 'format' | 'at' | 'filter' | 'maxRatio' | 'dryRun'> & {
+  includePaths?: string[];
+  excludePaths?: string[];
+  message?: string;
+};
 
 export function importCommand(program: Command, context: Context): void {
   program
@@ -36,19 +39,18 @@ export function importCommand(program: Command, context: Context): void {
       ),
     )
     .action(async (source: string, { message = `Import ${source}`, ...flags }: ImportFlags) => {
-      const { importContent } = await import('../../transfer/import/import.js');
-      const work = (store: NodeStore): Promise<ImportResult> =>
-        withProgress(context.io.stderr, 'Importing', (onProgress) =>
-          importContent(store, source, { ...flags, info: { message }, onProgress }),
-        );
-      const result = await (flags.dryRun ? context.read(work) : context.write(work));
+      const { importOperation } = await import('../../api/operations/import.js');
+      const files = { source: absolute(source), filter: absolute(flags.filter) };
+      const input = { ...flags, ...files, message };
+      const result = await context.perform(importOperation, input, { progress: 'Importing' });
       for (const warning of result.warnings) context.output.note(`warning: ${warning}`);
       await context.output.result(result, summaryLines(result, flags.dryRun));
     });
 }
 
 function ratio(text: string): number {
-  if (Number(text) >= 1) return Number(text);
+  // JSON has no infinity.
+  if (Number(text) >= 1) return Math.min(Number(text), Number.MAX_SAFE_INTEGER);
   throw new InvalidArgumentError('Give a number that is 1 or more.');
 }
 

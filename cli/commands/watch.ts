@@ -28,11 +28,12 @@ export function watch(program: Command, context: Context): void {
 }
 
 async function print(
-  { directory, io, modules, output }: Context,
+  context: Context,
   path: string,
   { since, follow }: Flags,
   signal: AbortSignal,
 ): Promise<void> {
+  const { directory, io, output } = context;
   const { watchInstance } = await import('../../api/watch.js');
   const { changeJson } = await import('../../api/change-json.js');
   const { changeText } = await import('../change-text.js');
@@ -41,7 +42,7 @@ async function print(
     since,
     follow,
     signal,
-    modules,
+    modules: await context.loadModules(),
     onStart(revision) {
       if (!io.stderr.isTTY) return;
       if (follow) output.note(`Watching ${path} after ${revision}. Press Ctrl-C to stop.`);

@@ -1,14 +1,12 @@
 /** The life of `cns serve`: opening, signals, and closing in order. */
-import type { CommandRequest } from '../../server/control/messages.js';
+import { realFiles } from '../../api/operations/socket-client.js';
+import { operationService } from '../../api/operations/socket-service.js';
 import { SERVICES } from '../../server/services.js';
 import type { Closable } from '../../instance/sharing/listener.js';
-import type { Service } from '../../instance/sharing/services.js';
 import { serve, type Server } from '../../server/http/server.js';
 import { openWith, type Instance } from '../../instance/instance.js';
 import { messageOf, StoreError } from '../../core/base/errors.js';
 import type { Context } from '../context.js';
-import { realFiles } from './admit.js';
-import { answerCommand } from './answer.js';
 import { ServerLog } from './server-log.js';
 
 export async function serveUntilStopped(
@@ -43,9 +41,11 @@ async function serveWith(
     });
   });
 
-  const hosting = { services: [...SERVICES, await commands(context)], listens: true };
+  // In place of the usual one, which does not know where the modules came from.
+  const commands = operationService(await realFiles(context.moduleFiles));
+  const hosting = { services: [...SERVICES, commands], listens: true };
   const instance = await openWith(hosting, context.directory, {
-    modules: context.modules,
+    modules: await context.loadModules(),
     logger: log,
   });
   log.opened(instance.warnings);
@@ -65,18 +65,6 @@ async function serveWith(
     await Promise.all(ways.map((way) => way.close().catch(ignore)));
     await instance.close();
   }
-}
-
-async function commands(context: Context): Promise<Service> {
-  const moduleFiles = await realFiles(context.moduleFiles);
-  return {
-    answers: {
-      command: {
-        answer: (request: CommandRequest, wire, instance) =>
-          answerCommand(request, wire, { instance, moduleFiles }, context.run),
-      },
-    },
-  };
 }
 
 /** Each by itself, so that a broken mount does not keep a revoked token alive. */

@@ -7,18 +7,25 @@ import { hasCode } from '../../core/base/errors.js';
 
 const FILE = 'server.json';
 
+/** Of the messages on the socket. The first version left it out. */
+export const PROTOCOL = 2;
+
 export interface Address {
   /** The instance's real directory, which tells the file from a copy of it. */
   readonly dir: string;
   readonly socket: string;
   readonly token: string;
+  readonly protocol?: number;
 }
 
 export async function writeAddress(address: Address): Promise<void> {
   const file = join(address.dir, FILE);
   try {
     await rm(file, { force: true });
-    await writeFile(file, `${JSON.stringify(address)}\n`, { mode: 0o600, flag: 'wx' });
+    await writeFile(file, `${JSON.stringify({ ...address, protocol: PROTOCOL })}\n`, {
+      mode: 0o600,
+      flag: 'wx',
+    });
   } catch (error) {
     throw writeFailure(file, error);
   }

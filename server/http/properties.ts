@@ -11,7 +11,7 @@ import { noSuchBlob } from '../../api/kernel/jsop-apply.js';
 import { propsSchema, visibleNode } from './node-json.js';
 import { named, publishedAs } from './published.js';
 import type { Call } from './route.js';
-import { binaryDenied } from './writes.js';
+import { binaryDenied } from '../../api/operations/path-rules.js';
 
 type Scalar = string | number | boolean;
 

@@ -1,14 +1,13 @@
 /** What the writing routes share: preconditions, and commits whose errors keep to the rules. */
-import { hasCode, quote, StoreError } from '../../core/base/errors.js';
+import type { StoreError } from '../../core/base/errors.js';
 import type { RootState } from '../../core/contracts/node-store.js';
 import { paced } from '../../core/base/steps.js';
 import type { NodeBuilder, NodeState } from '../../core/contracts/node-state.js';
 import { resolveRoot } from '../../api/revisions.js';
-import { isHidden } from '../../api/session/visibility.js';
-import { withoutUnreadable } from '../../api/session/root.js';
-import { noNode, visibleNode } from './node-json.js';
+import { hidingUnreadable } from '../../api/operations/path-rules.js';
+import { visibleNode } from './node-json.js';
 import { HttpError } from './problem.js';
-import type { Call, Caller } from './route.js';
+import type { Call } from './route.js';
 
 /**
  * Whether a list of entity tags names `hash`, which is empty for a missing node. A proxy that
@@ -42,30 +41,12 @@ export function checkTag(call: Call, current: () => string): void {
   if (unwanted !== undefined && matchesTag(unwanted, hash)) throw refusal('already exists');
 }
 
-export function refuseHidden(names: Iterable<string>): void {
-  for (const name of names) {
-    if (!isHidden(name)) continue;
-    throw new StoreError(
-      'INVALID_NAME',
-      `${quote(name)} is a hidden name. Use one without a leading ":".`,
-    );
-  }
-}
-
-/** Otherwise knowing a hash would be enough to read its bytes, or to learn that they are stored. */
-export function binaryDenied(): StoreError {
-  return new StoreError(
-    'ACCESS_DENIED',
-    'A token with read rules cannot attach a binary by its hash. Upload the bytes, or copy their node.',
-  );
-}
-
 export function commitAs(
   { instance, caller }: Call,
   message: string | undefined,
   edit: (root: NodeBuilder) => unknown,
 ): Promise<RootState> {
-  return keepingToRules(caller, () =>
+  return hidingUnreadable(caller.access, () =>
     instance.store.update(edit, { userId: caller.name, message }),
   );
 }
@@ -85,22 +66,11 @@ export function mergeAs(
     await checkPreconditions(call, before);
     return after;
   };
-  return keepingToRules(call.caller, async () => {
+  return hidingUnreadable(call.caller.access, async () => {
     // A commit that changes nothing runs no hook.
     await checkPreconditions(call, store.getRoot());
     const builder = (await resolveRoot(store, base)).builder();
     edit(builder);
     return store.merge(builder, ifUnchanged, { userId: call.caller.name, message });
   });
-}
-
-async function keepingToRules<T>({ access }: Caller, commit: () => Promise<T>): Promise<T> {
-  try {
-    return await commit();
-  } catch (error) {
-    if (access.root.readAll) throw error;
-    // The usual message tells how far the path does lead.
-    const missing = hasCode(error, 'NOT_FOUND') ? (error as StoreError).path : undefined;
-    throw missing === undefined ? withoutUnreadable(error, access) : noNode(missing);
-  }
 }

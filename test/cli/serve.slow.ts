@@ -6,7 +6,9 @@ import { connect, createServer } from 'node:net';
 import { dirname, join, resolve } from 'node:path';
 import { Readable } from 'node:stream';
 import { expect } from 'chai';
-import { promoteThroughServer } from '../../server/control/promote.js';
+import { LOCAL_USER } from '../../api/operations/operation.js';
+import { NO_CHANNEL, perform } from '../../api/operations/perform.js';
+import { promote } from '../../api/operations/staging.js';
 import { Wire } from '../../instance/sharing/wire.js';
 import { askOwner } from '../../instance/sharing/client.js';
 import { run } from '../../cli/run.js';
@@ -38,6 +40,14 @@ async function start(dir: string, ...flags: string[]) {
 }
 
 const addressOf = (dir: string) => JSON.parse(fs.readFileSync(`${dir}/server.json`, 'utf8'));
+
+const requestFor = (name: string, input: object) => ({
+  kind: 'operation',
+  name,
+  input,
+  dir: resolve('prod'),
+  moduleFiles: [],
+});
 
 describe('cns serve', function () {
   this.timeout(120_000);
@@ -140,9 +150,11 @@ describe('cns serve', function () {
     const clone = await openInstance('idle');
     try {
       await clone.store.update((root) => void root.child('content').child('direct'));
-      const { committed } = await promoteThroughServer(clone, ['/content/direct'], { userId: 'u' });
+      const caller = { ...LOCAL_USER, userId: 'u' };
+      const door = { dir: clone.dir, held: clone, caller, channel: NO_CHANNEL };
+      const { committed } = await perform(promote, { paths: ['/content/direct'] }, door);
       expect([committed, (await json('-C prod log -n 1'))[0].userId]).to.eql([true, 'u']);
-      const error = await promoteThroughServer(clone, ['/none']).catch((error) => error);
+      const error = await perform(promote, { paths: ['/none'] }, door).catch((error) => error);
       expect(error).to.include({ code: 'NOT_FOUND', path: '/none' });
     } finally {
       await clone.close();
@@ -156,11 +168,12 @@ describe('cns serve', function () {
     await ok('-C prod set /content/m --module loaded.mjs');
     await refused('INVALID_ARGUMENT', '-C prod import /dev/stdin');
 
-    const request = { kind: 'command', argv: ['init', 'made'], cwd: process.cwd() } as const;
+    const request = requestFor('backup', { target: resolve('made') });
     const wire = new Wire(connect(addressOf('prod').socket));
     wire.send({ token: prod.token, request });
     expect(await wire.receive()).to.equal(undefined);
     const owner = (await askOwner('prod', request))!;
+    owner.send({ type: 'run' });
     expect(JSON.stringify(await owner.receive())).to.include('only commands that write');
     owner.close();
   });
@@ -176,10 +189,11 @@ describe('cns serve', function () {
   });
 
   it('saves nothing of an input whose client left', async () => {
-    const argv = ['-C', 'prod', 'set', '/content/half', '--file', 'data=-'];
-    const wire = (await askOwner('prod', { kind: 'command', argv, cwd: process.cwd() }))!;
-    await wire.receive();
-    wire.send({ base64: 'AAAA' });
+    const request = requestFor('set', { path: '/content/half', binaries: ['data'] });
+    const wire = (await askOwner('prod', request))!;
+    wire.send({ type: 'run' });
+    expect(await wire.receive()).to.deep.equal({ type: 'read', name: 'data' });
+    wire.send({ type: 'chunk' }, Buffer.alloc(3));
     wire.close();
     await ok('-C prod set /content/next');
     expect(await prod.status('/content/half')).to.equal(404);

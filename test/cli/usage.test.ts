@@ -4,16 +4,11 @@ import { Command } from 'commander';
 import { expect } from 'chai';
 import { commands } from '../../cli/commands/index.js';
 import { Context } from '../../cli/context.js';
-import { run } from '../../cli/run.js';
 import { cns, ok, ROOT, sink } from '../support/cli.js';
 
 describe('cns usage', () => {
   const program = new Command();
-  const context = new Context(
-    { stdin: process.stdin, stdout: sink(), stderr: sink() },
-    program,
-    run,
-  );
+  const context = new Context({ stdin: process.stdin, stdout: sink(), stderr: sink() }, program);
   for (const register of commands) register(program, context);
   const all = program.commands.flatMap((command) => [
     { line: command.name(), command },

@@ -14,7 +14,8 @@ import { nodeJson, nodeQuery, nodeSchema, visibleNode } from '../node-json.js';
 import { givenProps, readProperties } from '../properties.js';
 import { sendJson, SENT, whileWanted } from '../respond.js';
 import { PRECONDITIONS, route, type Call } from '../route.js';
-import { checkPreconditions, commitAs, matchesTag, refuseHidden } from '../writes.js';
+import { checkPreconditions, commitAs, matchesTag } from '../writes.js';
+import { refuseHidden } from '../../../api/operations/path-rules.js';
 
 const path = '/api/nodes/{path}';
 const message = z.optional(z.string());

@@ -10,7 +10,8 @@ import { cloneStatus, type SideStatus } from '../../../staging/sync/status.js';
 import { baseOf } from '../../../staging/sync/base.js';
 import type { Item } from '../../../staging/sync/delta.js';
 import { Sync } from '../../../staging/sync/sync.js';
-import { promoteThroughServer } from '../../control/promote.js';
+import { NO_CHANNEL, perform } from '../../../api/operations/perform.js';
+import { promote } from '../../../api/operations/staging.js';
 import { changeSchema } from '../changes.js';
 import { nodeJson, nodeQuery, nodeSchema } from '../node-json.js';
 import { sendJson } from '../respond.js';
@@ -124,9 +125,13 @@ export const stagingRoutes = [
       truncated: z.boolean(),
     }),
     async handle(call) {
-      const { paths, ...options } = call.body;
+      const {
+        instance: held,
+        caller: { name, role, access },
+      } = call;
+      const caller = { userId: name, role, access, namesFiles: false };
       const result = await oneAtATime(call, () =>
-        promoteThroughServer(call.instance, paths, { ...options, userId: call.caller.name }),
+        perform(promote, call.body, { dir: held.dir, held, caller, channel: NO_CHANNEL }),
       );
       const lists = new Lists(call);
       const [changes, withheld] = [lists.of(result.changes), lists.of(result.withheld)];

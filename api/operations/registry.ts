@@ -1,0 +1,32 @@
+/** Every operation, for the doors that are given a name. A command imports just its own. */
+import { quote, StoreError } from '../../core/base/errors.js';
+import * as checkpoints from './checkpoints.js';
+import { commit, cp, mv, rm, set } from './edit.js';
+import { importOperation } from './import.js';
+import * as indexes from './indexes.js';
+import * as maintenance from './maintenance.js';
+import * as migrate from './migrate.js';
+import * as mounts from './mounts.js';
+import type { Operation } from './operation.js';
+import * as staging from './staging.js';
+import * as subscriptions from './subscriptions.js';
+
+const OPERATIONS: readonly Operation[] = [
+  ...[set, rm, mv, cp, commit, importOperation],
+  ...Object.values(checkpoints),
+  ...Object.values(indexes),
+  ...Object.values(maintenance),
+  ...Object.values(migrate),
+  ...Object.values(mounts),
+  ...Object.values(staging),
+  ...Object.values(subscriptions),
+];
+
+export function findOperation(name: string): Operation {
+  const found = OPERATIONS.find((operation) => operation.name === name);
+  if (found) return found;
+  throw new StoreError(
+    'NOT_SUPPORTED',
+    `There is no operation ${quote(String(name))} here. Use the same version of cns on both sides.`,
+  );
+}

@@ -1,0 +1,70 @@
+/** Making and dropping clones, and the exchanges between one and its source. */
+import { findClone } from '../../staging/sync/sides.js';
+import { always, never, operation, unlessDryRun } from './operation.js';
+import { isAt } from './perform.js';
+
+export const clone = operation({
+  name: 'clone',
+  input: (z) =>
+    z.strictObject({
+      target: z.string(),
+      at: z.optionalText(),
+      includePaths: z.optionalTexts(),
+      excludePaths: z.optionalTexts(),
+      mask: z.optionalText(),
+      maskKey: z.optionalText(),
+      expires: z.optional(z.number()),
+      detach: z.flag(),
+    }),
+  writes: never,
+  role: 'admin',
+  namesFiles: always,
+  async run({ dir, modules }, { target, ...options }) {
+    const { cloneInstance } = await import('../../staging/clone/clone.js');
+    const { revision, warnings } = await cloneInstance(dir, target, { ...options, modules });
+    return { revision, warnings };
+  },
+});
+
+/** It takes only a pin from the chosen instance, which needs no lock. */
+export const drop = operation({
+  name: 'drop',
+  input: (z) => z.strictObject({ clone: z.string() }),
+  writes: never,
+  role: 'admin',
+  namesFiles: always,
+  async run({ dir, modules }, input) {
+    const { dropClone } = await import('../../staging/clone/drop.js');
+    return dropClone(input.clone, { source: dir, modules });
+  },
+});
+
+export const refresh = operation({
+  name: 'refresh',
+  input: (z) =>
+    z.strictObject({ resolve: z.optional(z.enum(['ours', 'theirs'])), discard: z.flag() }),
+  writes: always,
+  role: 'admin',
+  takesTurns: true,
+  async run(call, options) {
+    const { refreshClone } = await import('../../staging/sync/refresh.js');
+    await findClone(call.dir);
+    return refreshClone(await call.open(), { ...options, modules: call.modules });
+  },
+});
+
+export const promote = operation({
+  name: 'promote',
+  input: (z) =>
+    z.strictObject({ paths: z.array(z.string()), dryRun: z.flag(), message: z.optionalText() }),
+  writes: unlessDryRun,
+  role: 'admin',
+  takesTurns: true,
+  target: async (dir) => (await findClone(dir))[1].source,
+  async run({ dir, held, modules, caller: { userId } }, { paths, ...given }) {
+    const { promoteChanges } = await import('../../staging/sync/promote.js');
+    const options = { ...given, userId, modules };
+    if (held && (await isAt(held, dir))) return promoteChanges(held, paths, options);
+    return promoteChanges(dir, paths, { ...options, source: held });
+  },
+});
