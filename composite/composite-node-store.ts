@@ -87,6 +87,8 @@ export interface MountRestriction {
 export interface MountFollower {
   /** Mounts that stay as they are, whatever is recorded under their names. */
   readonly own: readonly string[];
+  /** Whether the instance was replaced since `open`, with the releases that a recovery holds. */
+  wasReplaced(): boolean;
   /**
    * Opens `wanted`, which are some of `all`. It never rejects: a release that it cannot open is
    * given as gone. `shown` is called as the mounts become the head's.
@@ -245,7 +247,8 @@ export class CompositeNodeStore extends EngineNodeStore {
   followMounts(follower: MountFollower, opened: string): Promise<void> {
     return this.atHead(async (head) => {
       this.beforePublishing((revision) =>
-        revision.mounts === this.log.head.mounts || !revision.info.external
+        (revision.mounts === this.log.head.mounts && !this.log.isSkipping) ||
+        !revision.info.external
           ? undefined
           : this.openLayoutOf(revision, follower),
       );
@@ -416,6 +419,7 @@ export class CompositeNodeStore extends EngineNodeStore {
   /** The result switches to it, with no commit. */
   private async openLayoutOf(revision: Revision, follower: MountFollower): Promise<() => void> {
     const old = this.layout;
+    const isAnew = this.log.isSkipping || follower.wasReplaced();
     const held = old.record.mounts.map((record, i) => ({ record, release: old.releases[i] }));
     const records = parseLayout(revision.mounts).mounts.filter(
       ({ name }) => !follower.own.includes(name),
@@ -425,7 +429,9 @@ export class CompositeNodeStore extends EngineNodeStore {
       ({ record }) => follower.own.includes(record.name) && fits(record, records),
     );
     const staying = records.map((wanted) =>
-      held.find(({ record, release }) => !release.gone && isDeepStrictEqual(record, wanted)),
+      held.find(
+        ({ record, release }) => !isAnew && !release.gone && isDeepStrictEqual(record, wanted),
+      ),
     );
     const { mounts, shown } = await follower.open(
       records.filter((_, i) => !staying[i]),
@@ -445,6 +451,7 @@ export class CompositeNodeStore extends EngineNodeStore {
       for (const { store } of left) countUser(store, -1);
       for (const { store } of without(releases, old.releases)) countUser(store, 1);
       const keeping = this.earlier.keep(left.filter(({ gone }) => !gone));
+      if (isAnew) this.earlier.distrust();
       this.remounting = settled(Promise.allSettled([this.remounting, keeping]));
     };
   }

@@ -80,6 +80,13 @@ export class EarlierReleases {
     return release;
   }
 
+  /** Those that are open go on serving held roots, but are looked for anew by anyone else. */
+  distrust(): void {
+    const entries = [...this.open];
+    this.open.clear();
+    for (const [key, release] of entries) this.open.set(`${key}\0`, release);
+  }
+
   close(): Promise<void> {
     this.isClosed = true;
     return this.trim(0);

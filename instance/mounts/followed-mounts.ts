@@ -1,4 +1,5 @@
 /** Keeps an open instance's mounts, and its `config`, as other processes' commits record them. */
+import { statSync } from 'node:fs';
 import type { CompositeNodeStore, MountFollower } from '../../composite/composite-node-store.js';
 import { releaseGone } from '../../composite/earlier-releases.js';
 import { clock, sleep, type Timer } from '../../core/base/clock.js';
@@ -31,6 +32,12 @@ export async function followMounts(
 ): Promise<void> {
   const { diagnostics } = parts;
   let warned: readonly string[] = [];
+  const identify = (): string | undefined =>
+    diagnostics.attempt('look at the instance', () => {
+      const { ino, birthtimeMs } = statSync(served.config.dir);
+      return `${ino} ${birthtimeMs}`;
+    });
+  let identity = identify();
 
   async function open(records: readonly MountRecord[]): Promise<RecordedMounts> {
     const { dir } = served.config;
@@ -57,7 +64,9 @@ export async function followMounts(
 
   const follower: MountFollower = {
     own: parts.bound.map(({ name }) => name),
+    wasReplaced: () => (identify() ?? identity) !== identity,
     async open(wanted, all) {
+      identity = identify();
       const found = await open(wanted);
       const lacking = found.lacking.filter(({ source }) => source !== undefined);
       for (const record of lacking.filter(({ hash }) => !warned.includes(hash))) {
@@ -80,7 +89,7 @@ export async function followMounts(
   // A release may reach this machine after the commit that names it.
   let timer: Timer | undefined;
   const lookAgain = async (): Promise<void> => {
-    if (store.lackingMounts.length > 0) {
+    if (store.lackingMounts.length > 0 || follower.wasReplaced()) {
       await store.findReleases(follower).catch(diagnostics.ignore('find a release'));
     }
     if (timer) schedule();
