@@ -22,6 +22,8 @@ const anyStep = fc.oneof(
   step('copyUser', { site }, 4),
   step('swap', { site, release }, 3),
   step('editFile', { release }, 2),
+  step('remount', { site }),
+  step('toggleRule', { site }, 2),
   step('reload', { site }),
   step('reopen', { site }),
   step('checkpoint', { site }, 4),
@@ -80,6 +82,7 @@ describe('mounts, clones, masks, backups and collection together', () => {
       'promoted work after a recovery',
       'pseudonym withheld',
       'refresh of a mount',
+      'requirement inherited',
       'restore behind a mask',
     ]);
   });

@@ -4,6 +4,10 @@ import { basename, dirname, join } from 'node:path';
 import { expect } from 'chai';
 import { Level } from 'level';
 import { openInstance } from '../../index.js';
+import { providing } from '../support/requirements.js';
+
+/** What every writer of the model has loaded. */
+export const MODULES = providing('rules');
 
 /** Each page under `/content` has a text, and a binary made from it. */
 export type Pages = Readonly<Record<string, string>>;
@@ -74,6 +78,8 @@ export class Site {
   expires = false;
   /** Whether a sealed clone that descends from it is mounted somewhere. */
   isNeeded = false;
+  /** Whether its store requires the module. */
+  isStrict = false;
 
   constructor(
     readonly dir: string,
@@ -88,7 +94,7 @@ export class Site {
   }
 
   async open() {
-    this.instance = await openInstance(this.dir, { durability: 'process' });
+    this.instance = await openInstance(this.dir, { durability: 'process', ...MODULES });
     if (!this.source) {
       const options = { readOnly: true, follow: true, durability: 'process' } as const;
       this.follower ??= await openInstance(this.dir, { ...options, logger: { warn() {} } });
@@ -115,6 +121,7 @@ export class Site {
       }
     };
     await expectAll(this.store);
+    expect(this.store.log.head.requires, this.dir).to.eql(this.isStrict ? ['rules'] : []);
     await reading(this.dir, expectAll);
     await this.follower?.store.log.catchUp();
     if (this.follower) await expectAll(this.follower.store);

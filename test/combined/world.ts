@@ -6,7 +6,17 @@ import { expect } from 'chai';
 import * as cns from '../../index.js';
 import { backUp } from '../../maintenance/backup/backup.js';
 import { rejectsCode } from '../support/trees.js';
-import { allBytes, fill, merge, modelOf, pagesOf, reading, Site, withPage } from './site.js';
+import {
+  allBytes,
+  fill,
+  merge,
+  modelOf,
+  MODULES,
+  pagesOf,
+  reading,
+  Site,
+  withPage,
+} from './site.js';
 import type { Model, Pages } from './site.js';
 
 export const RELEASES = ['v1', 'v2', 'v3'];
@@ -28,7 +38,12 @@ export class World {
   private readonly pseudonyms = new Set<string>();
   /** Instances that mount a sealed clone at `/content`. */
   private viewers: { dir: string; pages: Pages }[] = [];
-  private saved?: { dir: string; model: Model; checkpoints: Site['checkpoints'] };
+  private saved?: {
+    dir: string;
+    model: Model;
+    checkpoints: Site['checkpoints'];
+    isStrict: boolean;
+  };
   /** The texts that have been promoted to production since its backup. */
   private promoted = new Set<string>();
   private count = 0;
@@ -120,6 +135,28 @@ export class World {
     site.applied();
   }
 
+  /** Takes the mount away and brings it back, while the instance is open. */
+  async remount(site: Site) {
+    await site.instance.removeMount('code');
+    expect(site.store.getRoot().hasChildNode('apps')).to.equal(false);
+    site.applied();
+    const source = this.at(site.model.release);
+    await site.instance.addMount({ name: 'code', source, paths: ['/apps'] });
+  }
+
+  /** Requires the module or lifts it. Either way the file is left without the name. */
+  async toggleRule(site: Site) {
+    const file = join(site.dir, 'mounts.yaml');
+    const unlisted = readFileSync(file, 'utf8').replace(/^requires:.*\n/m, '');
+    site.isStrict = !site.isStrict;
+    if (site.isStrict) {
+      writeFileSync(file, `${unlisted}requires: rules\n`);
+      await this.reload(site);
+    }
+    writeFileSync(file, unlisted);
+    if (!site.isStrict) await cns.liftRequirement(site.instance, 'rules');
+  }
+
   async editFile(_site: Site, { release }) {
     const file = join(this.prod.dir, 'mounts.yaml');
     writeFileSync(
@@ -159,6 +196,7 @@ export class World {
     const [at, model] = (earlier && source.checkpoints[0]) || [undefined, source.model];
     const site = new Site(this.at(this.fresh('clone')), model, source);
     site.isMasked = masked || source.isMasked;
+    site.isStrict = source.isStrict;
     site.expires = expiring || source.expires;
     await cns.cloneInstance(source.dir, site.dir, {
       at,
@@ -167,6 +205,7 @@ export class World {
     });
     this.sites.push(await site.open());
     if (source.isMasked) this.met.add('clone of a masked clone');
+    if (site.isStrict) this.met.add('requirement inherited');
     if (at) this.met.add('clone at a checkpoint');
   }
 
@@ -223,7 +262,12 @@ export class World {
       this.met.add('backup of a masked clone');
     }
     if (site !== this.prod) return;
-    this.saved = { dir, model: site.model, checkpoints: [...site.checkpoints] };
+    this.saved = {
+      dir,
+      model: site.model,
+      checkpoints: [...site.checkpoints],
+      isStrict: site.isStrict,
+    };
     this.promoted = new Set();
   }
 
@@ -235,6 +279,7 @@ export class World {
     rmSync(prod.dir, { recursive: true });
     cpSync(saved.dir, prod.dir, { recursive: true });
     Object.assign(prod, { model: saved.model, checkpoints: saved.checkpoints, pending: undefined });
+    prod.isStrict = saved.isStrict;
     await prod.open();
     for (const clone of this.sites.splice(1)) {
       if (clone.source === prod) await this.expectPromotedWorkKept(clone);
@@ -262,7 +307,7 @@ export class World {
   async publish(site: Site) {
     if (!this.isLeaf(site)) return;
     await this.retire(site);
-    await cns.sealInstance(site.dir);
+    await cns.sealInstance(site.dir, MODULES);
     const dir = this.at(this.fresh('viewer'));
     await cns.initInstance(dir);
     await cns.addMount(dir, { name: 'site', source: site.dir, paths: ['/content'] });
