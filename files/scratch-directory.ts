@@ -67,17 +67,25 @@ export async function removeScratch(dir: string): Promise<void> {
   if (inUse.size === 0) process.off('exit', removeAll);
 }
 
-/** Removes this user's scratch directories whose process was killed. Never throws. */
-export async function sweepScratch(parent: string, prefix: string): Promise<void> {
+/**
+ * Removes this user's scratch directories whose process was killed. Never throws.
+ * @returns the others, as far as their process ids are of this machine.
+ */
+export async function sweepScratch(parent: string, prefix: string): Promise<string[]> {
+  const running: string[] = [];
   for (const name of (await readdir(parent).catch(processDiagnostics.ignore(`sweep ${parent}`))) ??
     []) {
     const owner = name.startsWith(prefix) && OWNER.exec(name.slice(prefix.length));
     const dir = join(parent, name);
+    if (owner && inUse.has(dir)) running.push(dir);
     if (!owner || inUse.has(dir)) continue;
     const stats = await lstat(dir).catch(processDiagnostics.ignore('look at a scratch folder'));
     if (!stats?.isDirectory() || stats.uid !== (process.geteuid?.() ?? stats.uid)) continue;
-    if (owner[1] === processSpace && !isRunning(Number(owner[2]))) await discard(dir);
+    if (owner[1] !== processSpace) continue;
+    if (isRunning(Number(owner[2]))) running.push(dir);
+    else await discard(dir);
   }
+  return running;
 }
 
 function removeAll(): void {

@@ -27,12 +27,20 @@ import {
   takeBack,
   type Undo,
 } from './mounts/open-mounts.js';
-import { awaitsStore, isSealedInstance, openOwnStore, sealedReason } from './own-store.js';
+import {
+  awaitsStore,
+  isOnLevel,
+  isSealedInstance,
+  openOwnStore,
+  sealedReason,
+} from './own-store.js';
 import { settleConfig } from './mounts/pending-config.js';
 import { hasRecord, keepingUnset, lacksVariable, openRecorded } from './mounts/recorded-mounts.js';
 import { admitWriter, recordRequirements, unlistedRequirements } from './requirements.js';
 import type { Instance, InstanceOptions } from './contract.js';
 import { recoveryNotices } from './recovery-notice.js';
+import { announceCommand } from './sharing/presence.js';
+import { sharingOf } from './sharing/shared-sequencer.js';
 import { modulesOf } from './wiring/modules.js';
 import { addObservers } from './wiring/observers.js';
 import type { Revision } from '../core/journal/revision.js';
@@ -88,14 +96,22 @@ export async function assemble(
 
   const modules = modulesOf(given);
   const parts = await resolveParts(config, modules, { isOurs: !purpose.isVisit });
-  const undo: Undo = [parts.dispose];
+  let leave: (() => Promise<void>) | undefined;
+  const dispose = (): Promise<void> => parts.dispose().finally(leave);
+  const undo: Undo = [dispose];
   for (const mount of parts.bound) if ('store' in mount) undo.push(() => mount.store.close());
   const opening = { parts, options, purpose, undo };
 
   try {
     await checkSources(config, opening);
     if (!readOnly && (await awaitsStore(config))) admitWriter(config, parts);
-    const global = await openOwnStore(config, parts, { ...options, follow: purpose.follows });
+    const isBrief = purpose.keepsUnset || purpose.keepsRecord || purpose.whenLocked;
+    if (isBrief && !readOnly && isOnLevel(config)) leave = await announceCommand(config.dir);
+    const global = await openOwnStore(config, parts, {
+      ...options,
+      follow: purpose.follows,
+      multiProcess: given.multiProcess,
+    });
     undo.push(() => global.close());
     config = (cloned && (await settleConfig(config.dir, global.log, !global.readOnly))) || config;
     if (!global.readOnly) admitWriter(config, parts, global.engine);
@@ -112,7 +128,7 @@ export async function assemble(
     const store = await compose(global, chosen, opening);
     const settings = { cacheBytes, keepsUnset: Boolean(purpose.keepsUnset) };
     const live = new LiveMounts(store, chosen.config, parts, settings);
-    const close = closer(store, live, parts);
+    const close = closer(store, live, dispose);
     // The composite now owns the stores, and its history may need the pins.
     undo.splice(0, undo.length, close);
     const warnings = warningsOf(store, head, chosen, purpose);
@@ -122,6 +138,10 @@ export async function assemble(
     }
     if (purpose.follows)
       await followMounts(store, live, parts, { opened: head.mounts, cacheBytes });
+    if (sharingOf(store)) {
+      const opened = store.engine.head.mounts;
+      await followMounts(store, live, parts, { opened, cacheBytes, background: true });
+    }
 
     addObservers(store, parts);
     const started = purpose.runsSubscriptions && !readOnly ? parts.subscriptions : [];
@@ -202,13 +222,17 @@ async function compose(
   );
 }
 
-function closer(store: CompositeNodeStore, live: LiveMounts, parts: Parts): Instance['close'] {
+function closer(
+  store: CompositeNodeStore,
+  live: LiveMounts,
+  dispose: () => Promise<void>,
+): Instance['close'] {
   let closed: Promise<void> | undefined;
   const shutDown = async (): Promise<void> => {
     const idle = live.close();
     await store.shutDown().finally(() => idle);
   };
-  return () => store.engine.callbacks.waitFor((closed ??= shutDown().finally(parts.dispose)));
+  return () => store.engine.callbacks.waitFor((closed ??= shutDown().finally(dispose)));
 }
 
 /** @param before the head as the opening found it. */

@@ -9,6 +9,8 @@ import type { MountChange, SwapOptions } from './mounts/live-mounts.js';
 import type { ModuleOptions } from './wiring/modules.js';
 
 export interface InstanceOptions extends StoreOptions, ModuleOptions {
+  /** Shares the instance with the other processes of this machine that set it. All may write. */
+  readonly multiProcess?: boolean;
   /** Reloads the mounts whenever the configuration file changes. */
   readonly watchConfig?: boolean;
   /** Hears why a watched change was refused. By default that is a warning. */

@@ -10,6 +10,8 @@ import { findConfigFile, loadConfig } from '../mounts/config/config.js';
 import { writeConfig } from '../mounts/config/write-config.js';
 import { assemble } from './assemble.js';
 import type { Instance, InstanceOptions } from './contract.js';
+import { isOnLevel, isSealedInstance } from './own-store.js';
+import { withMountsLease } from './sharing/leases.js';
 import { host, type Hosting } from './sharing/services.js';
 import { MODULE_OPTIONS, withApplication, type ModuleOptions } from './wiring/modules.js';
 import { builtInKindOf } from './wiring/kinds.js';
@@ -37,18 +39,27 @@ export async function openInstance(
     readOnly: is.flag,
     follow: is.flag,
     ...MODULE_OPTIONS,
+    multiProcess: is.flag,
     watchConfig: is.flag,
     onConfigError: is.func,
   });
   if (options.follow && !options.readOnly) {
     throw invalidOption('follow', 'it with readOnly. A writer has every commit as it is');
   }
+  if (options.multiProcess && options.readOnly) {
+    throw invalidOption('multiProcess', 'it without readOnly, or follow in its place');
+  }
   if (options.watchConfig && options.readOnly) {
     throw invalidOption('watchConfig', 'it without readOnly, since a change of mounts is a commit');
   }
   const reading = { ...READING, follows: options.follow };
   const purpose = options.readOnly ? reading : { runsSubscriptions: true };
-  return assemble(await loadConfig(dir), options, purpose);
+  const config = await loadConfig(dir);
+  if (!options.multiProcess || !isOnLevel(config) || (await isSealedInstance(config))) {
+    return assemble(config, options, purpose);
+  }
+  // Opening commits the file's mounts, which must not undo another process's swap.
+  return withMountsLease(config.dir, async () => assemble(await loadConfig(dir), options, purpose));
 }
 
 const READING = { keepsRecord: true, keepsUnset: true };

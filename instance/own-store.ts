@@ -15,6 +15,7 @@ import type { Storage } from '../core/contracts/storage.js';
 import type { InstanceConfig } from '../mounts/config/config.js';
 import { openBlobs } from './wiring/open-blobs.js';
 import { emptyReplica, openReplica, temporaryReplica } from '../storage/level/replica.js';
+import { openShared } from './sharing/open-shared.js';
 import { placeOf, registerWriter } from './writers.js';
 import type { Parts } from './wiring/container.js';
 import { builtInKindOf, requireKind } from './wiring/kinds.js';
@@ -22,6 +23,10 @@ import { partsOf, type BlobsConfig } from '../mounts/config/blobs.js';
 
 export async function isSealedInstance({ store }: InstanceConfig): Promise<boolean> {
   return (await builtInKindOf(store)?.isSealed?.(store)) ?? false;
+}
+
+export function isOnLevel({ store }: InstanceConfig): boolean {
+  return builtInKindOf(store)?.isLinkable ?? false;
 }
 
 export function sealedReason(dir: string): string {
@@ -39,6 +44,8 @@ type OwnStoreOptions = StoreOptions & {
   readonly freshReplica?: boolean;
   /** With `readOnly`: the head moves on with the commits of other processes. */
   readonly follow?: boolean;
+  /** Writes together with other processes. */
+  readonly multiProcess?: boolean;
 };
 
 function refuseBackgroundUploads({ file, blobs }: InstanceConfig): void {
@@ -47,7 +54,7 @@ function refuseBackgroundUploads({ file, blobs }: InstanceConfig): void {
   if (!partsOf(blobs).some(defers)) return;
   throw new StoreError(
     'INVALID_CONFIG',
-    `${file}: blobs cannot upload in the background in a cluster, since other members ` +
+    `${file}: blobs cannot upload in the background in a cluster or with multiProcess, since others ` +
       'would see a commit before its binaries. Remove "background".',
   );
 }
@@ -85,11 +92,18 @@ async function openToFollow(
 async function openOnce(
   config: InstanceConfig,
   { storageKinds, dataStoreKinds, logger, diagnostics, provides }: Parts,
-  { readOnly = false, freshReplica, follow, ...options }: OwnStoreOptions,
+  { readOnly = false, freshReplica, follow, multiProcess, ...options }: OwnStoreOptions,
   onReplica?: (location: string) => void,
 ): Promise<EngineNodeStore> {
   const storageKind = requireKind(storageKinds, config.store, `${config.file}: store`);
+  const shares = multiProcess && !readOnly;
+  if (shares) refuseBackgroundUploads(config);
   const blobs = await openBlobs(config, dataStoreKinds, { readOnly, logger });
+  if (shares && storageKind === builtInKindOf(config.store) && isOnLevel(config)) {
+    const engine = await openShared(config, { ...options, blobs, diagnostics, provides });
+    await registerWriter(engine, placeOf(config));
+    return new EngineNodeStore(engine);
+  }
   let storage: Storage;
   let shared: SharedStorage | undefined;
   let followed: FollowedStorage | undefined;
@@ -112,6 +126,10 @@ async function openOnce(
         await (freshReplica ? temporaryReplica() : openReplica(config.dir)),
       );
       onReplica?.(storage.location);
+    } else if (shares) {
+      await opened.close();
+      const message = `multiProcess cannot share ${opened.location}, whose kind of storage is a module's. Leave the option out.`;
+      throw new StoreError('NOT_SUPPORTED', message);
     } else storage = opened;
   } catch (error) {
     await shared?.close().catch(diagnostics.ignore('close the shared storage'));

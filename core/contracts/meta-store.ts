@@ -1,8 +1,15 @@
 /** Small texts beside the journal, which are no commits: checkpoints, cursors and pins. */
-import type { SharedStorage } from './shared-storage.js';
+import type { SharedLease, SharedStorage } from './shared-storage.js';
+
+export interface Lease extends SharedLease {
+  /** It ends only when it is released or its process dies, so its holder needs no fencing. */
+  readonly isFirm?: boolean;
+}
 
 /** List, compare-and-set, and lease. Every shared storage is one. */
-export type MetaStore = Pick<SharedStorage, 'listValues' | 'swapValue' | 'lease'>;
+export interface MetaStore extends Pick<SharedStorage, 'listValues' | 'swapValue'> {
+  lease(name: string): Promise<Lease | undefined>;
+}
 
 export async function readValue(meta: MetaStore, key: string): Promise<string | undefined> {
   return (await meta.listValues(key)).get(key);

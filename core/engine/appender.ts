@@ -2,6 +2,7 @@
 import { settled } from '../base/mutex.js';
 import { clock } from '../base/clock.js';
 import { StoreError } from '../base/errors.js';
+import type { StorageWrite } from '../contracts/storage.js';
 import { encode, type Encoder } from '../tree/codec/encoder.js';
 import { applyDelta, type Delta } from '../tree/delta.js';
 import { EMPTY_NODE, type Node } from '../tree/node.js';
@@ -103,8 +104,16 @@ export class Appender {
     return this.accept(draft, this.lastAppended === lastAppended ? root : undefined);
   }
 
-  /** Appends another member's entry, whose records must be stored or staged. */
-  async adopt(bytes: Buffer): Promise<Revision> {
+  /** The entry for another process to append. Its records are staged. */
+  async entryOf(change: CommitProposal): Promise<Buffer> {
+    return (await this.draft(change)).bytes;
+  }
+
+  /**
+   * Appends another member's entry, whose records must be stored or staged.
+   * @param beside is written atomically with it.
+   */
+  async adopt(bytes: Buffer, beside?: StorageWrite): Promise<Revision> {
     if (this.tailIsOver(MAX_TAILS)) await this.writeSnapshot();
     const header = readEntry(bytes)!;
     if (header.previous !== this.lastAppended.chain) {
@@ -112,7 +121,9 @@ export class Appender {
       throw new StoreError('CORRUPT', message);
     }
     const content = header.root ?? { delta: this.journal.deltaOf(header) };
-    return this.accept({ header, bytes, ...content }, undefined, true);
+    const revision = this.accept({ header, bytes, ...content }, undefined, true);
+    if (beside) this.writes.stage(beside);
+    return revision;
   }
 
   /** Leaves no tail, if no commit comes meanwhile. */

@@ -154,7 +154,7 @@ export class CursorClaim {
     lease.lost.addEventListener('abort', lose);
     await this.find();
     // The token makes every later save of the holder before fail.
-    const token = values.isShared ? randomUUID() : undefined;
+    const token = values.isShared && !lease.isFirm ? randomUUID() : undefined;
     let stored = values.text(key);
     const write = async (revision: string): Promise<void> => {
       const text = JSON.stringify({ revision, updated: clock.now(), token });

@@ -105,7 +105,11 @@ export class Recovery {
     const { lastExternal } = journal;
     const { head, saved } = await journal.recover();
     journal.lastExternal = lastExternal;
-    appender.resume(isRebuilding ? head : engine.head.withStored(head.stored), saved);
+    // A storage that another process writes may have got ahead.
+    const { sequence } = engine.head;
+    const { stored } =
+      isRebuilding || head.sequence === sequence ? head : await journal.revisionAt(sequence);
+    appender.resume(isRebuilding ? head : engine.head.withStored(stored), saved);
     queue.published = Promise.resolve();
     writes.resume();
   }

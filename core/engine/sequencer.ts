@@ -72,16 +72,19 @@ export class LocalSequencer implements Sequencer {
   }
 
   commit(prepare: () => Promise<Prepared>): Promise<Revision> {
+    return this.parts.queue.takeToHead(() => this.append(prepare));
+  }
+
+  /** A commit's work. Call it in a turn. */
+  async append(prepare: () => Promise<Prepared>): Promise<Revision> {
     const { engine, appender, queue } = this.parts;
-    return queue.takeToHead(async () => {
-      if (pacer.isDue()) await pacer.pause();
-      if (engine.writes.failure) throw engine.writes.failure;
-      const { change, isNothing } = await prepare();
-      if (isNothing) return appender.lastAppended;
-      const revision = await appender.append(change);
-      queue.publish(revision);
-      return revision;
-    });
+    if (pacer.isDue()) await pacer.pause();
+    if (engine.writes.failure) throw engine.writes.failure;
+    const { change, isNothing } = await prepare();
+    if (isNothing) return appender.lastAppended;
+    const revision = await appender.append(change);
+    queue.publish(revision);
+    return revision;
   }
 
   /** A new store's first entry is the head before it is written. A commit reports its failure. */

@@ -79,7 +79,7 @@ export class Values {
     }
   }
 
-  swap(key: string, expected: string | undefined, text: string): Promise<boolean> {
+  swap(key: string, expected: string | undefined, text: string | undefined): Promise<boolean> {
     return this.track([key, text], this.meta.swapValue(key, expected, text));
   }
 

@@ -1,11 +1,11 @@
 /** One run: choose the revisions, mark what they reach, expire the rest, and only then delete. */
 import { hasCode, StoreError } from '../base/errors.js';
-import { isEmpty } from '../tree/delta.js';
+import type { Workspace } from '../tree/workspace.js';
 import type { Engine } from '../engine/engine.js';
 import { snapshotOf, type Meta } from '../journal/journal.js';
 import { JOURNAL, rangeOf, sequenceKey, sequenceOf, SNAPSHOT } from '../journal/keys.js';
 import { paced } from '../base/steps.js';
-import { Marker } from './marker.js';
+import { Marker, namedByBuilder } from './marker.js';
 import { covers, headAt, keeps, retentionOf, type Pinned, type Retention } from './retention.js';
 import { Sweeper, type Exclusively } from './sweeper.js';
 
@@ -42,6 +42,8 @@ export class Collection {
   /** The entries from `from` up to `to` are marked. */
   private from = 0;
   private to = 0;
+  /** Another process that writes through this one has yet to see the commits after this. */
+  private oldestHead = Infinity;
   private readonly checkNotRebuilt: () => void;
 
   constructor(
@@ -97,7 +99,8 @@ export class Collection {
   private async expire(): Promise<Retention> {
     const { engine } = this;
     const before = engine.journal.meta;
-    const since = this.options.keepFrom ?? (await headAt(engine, this.options.keepSince));
+    const asked = this.options.keepFrom ?? (await headAt(engine, this.options.keepSince));
+    const since = Math.min(asked, this.oldestHead);
     let marked: Retention | undefined;
     let meta: Meta | undefined;
     let isDurable = false;
@@ -159,17 +162,21 @@ export class Collection {
   }
 
   private async markBuilders(): Promise<void> {
-    for (const workspace of this.engine.records.barrier.held()) {
-      try {
-        const delta = workspace.root.delta();
-        if (isEmpty(delta)) continue;
-        await this.marker.delta(delta);
-        // The merge compares with the base, wherever others have committed since.
-        await this.marker.tree(workspace.base.content);
-      } catch (error) {
-        // It took content from an expired revision, which its merge will report.
-        if (!hasCode(error, 'REVISION_EXPIRED')) throw error;
-      }
+    const { marker, options } = this;
+    const { records } = this.engine;
+    // A builder that took content from an expired revision hears of that from its merge.
+    const unlessExpired = (error: unknown): void => {
+      if (!hasCode(error, 'REVISION_EXPIRED')) throw error;
+    };
+    const mark = async (workspace: Workspace): Promise<void> =>
+      marker.all(namedByBuilder(workspace));
+    for (const workspace of records.barrier.held()) await mark(workspace).catch(unlessExpired);
+    const elsewhere = await records.barrier.askOthers?.();
+    if (!elsewhere) return;
+    this.oldestHead = elsewhere.head;
+    for (const id of elsewhere.binaries) options.onBinary?.(id);
+    for (const key of elsewhere.records) {
+      if (records.has(key)) await marker.record(key).catch(unlessExpired);
     }
   }
 
@@ -180,7 +187,7 @@ export class Collection {
     return this.engine.betweenCommits(async () => {
       this.checkNotRebuilt();
       await this.catchUp();
-      return work();
+      return work().finally(() => this.engine.records.barrier.sweeps++);
     });
   }
 

@@ -1,10 +1,11 @@
 /** Finds the records and binaries that revisions reach. It reads past the cache, and paces itself. */
 import type { Binary } from '../tree/blob.js';
 import { decodeRecord } from '../tree/codec/decoder.js';
-import type { Delta } from '../tree/delta.js';
+import { isEmpty, type Delta } from '../tree/delta.js';
 import type { Node } from '../tree/node.js';
 import { binariesOf } from '../tree/property.js';
 import { Ref } from '../tree/ref.js';
+import type { Workspace } from '../tree/workspace.js';
 import type { Engine } from '../engine/engine.js';
 import { namedBy, namedInside } from '../journal/copy-reachable.js';
 import { pacer } from '../base/pacer.js';
@@ -29,14 +30,8 @@ export class Marker {
     this.marks.add(key);
   }
 
-  async tree(root: Node): Promise<void> {
-    await this.all(namedBy(root));
-    // A small root is a record too, though its node does not say so.
-    if (root.origin?.key && root.start === 1) await this.record(root.origin.key);
-  }
-
-  delta(delta: Delta): Promise<void> {
-    return this.all(namedByDelta(delta));
+  tree(root: Node): Promise<void> {
+    return this.all(namedByTree(root));
   }
 
   /** What one commit added. */
@@ -44,7 +39,9 @@ export class Marker {
     if (pacer.isDue()) await this.pause();
     const { journal } = this.engine;
     const entry = journal.entryAt(sequence);
-    return entry.root ? this.record(entry.root.key) : this.delta(journal.deltaOf(entry));
+    return entry.root
+      ? this.record(entry.root.key)
+      : this.all(namedByDelta(journal.deltaOf(entry)));
   }
 
   private async pause(): Promise<void> {
@@ -52,13 +49,26 @@ export class Marker {
     this.engine.checkNotClosing();
   }
 
-  private async all(named: readonly (Ref | Binary)[]): Promise<void> {
+  async all(named: readonly (Ref | Binary)[]): Promise<void> {
     const { records } = this.engine;
     for (const item of named) {
       if (!(item instanceof Ref)) this.onBinary(item.id);
       else if (item.source === records && !this.marks.has(item.key)) await this.record(item.key);
     }
   }
+}
+
+/** Its edits, and their base, which the merge compares with wherever others have committed since. */
+export function namedByBuilder({ root, base }: Workspace): (Ref | Binary)[] {
+  const delta = root.delta();
+  return isEmpty(delta) ? [] : namedByDelta(delta).concat(namedByTree(base.content));
+}
+
+function namedByTree(root: Node): (Ref | Binary)[] {
+  const found = namedBy(root);
+  // A small root is a record too, though its node does not say so.
+  if (root.origin?.key && root.start === 1) found.push(root.origin);
+  return found;
 }
 
 function namedByDelta(delta: Delta, found: (Ref | Binary)[] = []): (Ref | Binary)[] {

@@ -3,6 +3,14 @@ import { Mutex } from '../base/mutex.js';
 import type { Workspace } from '../tree/workspace.js';
 import { KeyFilter, type KeySet } from '../base/key-set.js';
 
+/** What other processes that write through this one still need. */
+export interface HeldElsewhere {
+  /** The oldest of their heads, or Infinity. */
+  readonly head: number;
+  readonly records: readonly string[];
+  readonly binaries: readonly string[];
+}
+
 /**
  * It concerns only the trees that this process holds, so none of this is stored.
  * Until the first collection, it costs a commit nothing.
@@ -10,7 +18,7 @@ import { KeyFilter, type KeySet } from '../base/key-set.js';
 export class Barrier {
   /** Whether a collection has begun, or a failed write has lost records, since the store was opened. */
   isRaised = false;
-  /** In a cluster another process collects, so a commit looks for every binary that it takes. */
+  /** Where another process collects, so a commit looks for every binary that it takes. */
   isShared = false;
   /** While one runs: the records staged since it last looked. */
   written: string[] | undefined = undefined;
@@ -18,6 +26,9 @@ export class Barrier {
   whole: KeySet | undefined = undefined;
   /** Set for good by a sweep that failed half way. */
   doubtsAll = false;
+  /** Counts the batches of deletions. A commit that was made elsewhere before one is made again. */
+  sweeps = 0;
+  askOthers: (() => Promise<HeldElsewhere>) | undefined = undefined;
   private hasMissedDeletions = false;
   private deleted: KeyFilter | undefined = undefined;
   private readonly builders = new Set<WeakRef<Workspace>>();

@@ -43,16 +43,12 @@ export class CopyIn {
     this.hasObjects = true;
     const { records } = this;
     const { barrier } = records;
-    if (barrier.isRaised && !(slot instanceof Ref) && slot.bytes === '') this.forgetDoubted(slot);
+    const mayDoubt = barrier.isRaised || this.isThorough;
+    if (mayDoubt && !(slot instanceof Ref) && slot.bytes === '') this.forgetDoubted(slot);
     const ref = slot instanceof Ref ? slot : slot.ref;
     if (ref?.source === records && !this.isThorough && !barrier.doubts(ref.key)) return this;
     if (slot instanceof Ref || (ref && slot.bytes !== '')) this.found.push(ref!);
-    else if (
-      this.isThorough ||
-      barrier.isRaised ||
-      !(slot instanceof Node) ||
-      slot.origin?.source !== records
-    ) {
+    else if (mayDoubt || !(slot instanceof Node) || slot.origin?.source !== records) {
       this.addInside(slot);
     }
     return this;
@@ -83,9 +79,10 @@ export class CopyIn {
   /** A node in memory that forgets its record is encoded again. */
   private forgetDoubted(item: Node | Page): void {
     const { barrier, borrowed } = this.records;
-    if (item.ref?.source === this.records && barrier.doubts(item.ref.key)) item.ref = undefined;
+    const doubts = ({ key }: Ref): boolean => this.isThorough || barrier.doubts(key);
+    if (item.ref?.source === this.records && doubts(item.ref)) item.ref = undefined;
     const ref = borrowed.get(item);
-    if (ref && barrier.doubts(ref.key)) borrowed.delete(item);
+    if (ref && doubts(ref)) borrowed.delete(item);
   }
 
   private addInside(item: Node | Page): this {

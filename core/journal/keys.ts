@@ -7,6 +7,7 @@ import type { Storage, StorageRange, StorageWrite } from '../contracts/storage.j
 export const FORMAT_KEY = Buffer.from('f');
 export const META_KEY = Buffer.from('m');
 export const CHECKPOINT = 'c';
+export const COMMIT_ID = 'i';
 export const JOURNAL = 'j';
 export const RECORD = 'r';
 export const SNAPSHOT = 's';

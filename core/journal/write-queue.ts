@@ -33,6 +33,11 @@ export class WriteQueue {
     this.needsSync = true;
   }
 
+  /** Makes what is staged as durable as `stageSynced` would have. */
+  requireSync(): void {
+    this.needsSync = true;
+  }
+
   /** For a write that a power cut may lose without harm. A batch of only these skips the fsync. */
   stageUnsynced(write: StorageWrite): void {
     this.staged.push(write);

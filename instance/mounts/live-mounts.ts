@@ -21,6 +21,8 @@ import { checkMounts, openMounts, takeBack, type Undo } from './open-mounts.js';
 import { PendingConfig } from './pending-config.js';
 import { keepingUnset } from './recorded-mounts.js';
 import { admitWriter, recordRequirements, unlistedRequirements } from '../requirements.js';
+import { withMountsLease } from '../sharing/leases.js';
+import { sharingOf } from '../sharing/shared-sequencer.js';
 import { stageFile } from '../../files/whole-files.js';
 import { Mutex } from '../../core/base/mutex.js';
 
@@ -157,7 +159,8 @@ export class LiveMounts {
     return this.changes.run(() => {
       if (dryRun) this.store.engine.checkOpen();
       else this.store.engine.checkWritable();
-      return work();
+      if (dryRun || !sharingOf(this.store)) return work();
+      return withMountsLease(this.config.dir, () => this.store.log.catchUp().then(work));
     });
   }
 

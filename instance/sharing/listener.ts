@@ -59,7 +59,7 @@ export async function listen(
     const first = await wire.receive<{ token: unknown; request: Request }>();
     if (!first || !isToken(first.token, address.token)) return;
     const answerer = answers.get(first.request.kind);
-    if (!answerer) return;
+    if (!answerer) return wire.send({ ready: false });
     const work = async (): Promise<void> => {
       // A client that left while it waited has its request dropped.
       wire.send({ ready: true });

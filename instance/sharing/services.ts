@@ -1,6 +1,11 @@
 /** What the upper folders do in the one process that owns an instance. */
+import { clock } from '../../core/base/clock.js';
+import { messageOf } from '../../core/base/errors.js';
 import type { Instance } from '../contract.js';
 import { listen, type Answerer, type Closable } from './listener.js';
+import { sharingOf } from './shared-sequencer.js';
+
+const RETRY_MILLISECONDS = 1000;
 
 export interface Service {
   /** By the `kind` of request. They are reachable if the owner listens. */
@@ -41,17 +46,48 @@ async function startServices(
   return running.length > 0 ? { close } : undefined;
 }
 
-/** Starts the services, and makes closing stop them first. The instance is closed on failure. */
+/** Whether another process owns the instance, and this one writes through it. */
+export function isMember(instance: Instance): boolean {
+  const sharing = sharingOf(instance.store);
+  return sharing !== undefined && sharing.members === undefined;
+}
+
+/**
+ * Starts the services now, or in a member when it takes over, and makes closing stop them first.
+ * The instance is closed on failure.
+ */
 export async function host(instance: Instance, hosting: Hosting): Promise<Instance> {
   const { close, store } = instance;
   if (store.readOnly) return instance;
-  const running = await startServices(instance, hosting).catch(async (error: unknown) => {
-    await close().catch(store.diagnostics.ignore('close the instance'));
-    throw error;
-  });
-  if (!running) return instance;
+  const sharing = sharingOf(instance.store);
+  const start = (): Promise<Closable | undefined> =>
+    startServices(
+      instance,
+      sharing ? { services: [sharing.members!, ...hosting.services], listens: true } : hosting,
+    );
+  let running: Promise<Closable | undefined> | undefined;
   let stopped: Promise<void> | undefined;
-  const stop = (): Promise<void> => (stopped ??= running.close());
+
+  /** The others cannot write until this has succeeded. */
+  function takeOver(isFirstAttempt: boolean): void {
+    if (stopped) return;
+    running = start().catch((error: unknown) => {
+      const message = `Other processes cannot reach ${instance.dir} yet. ${messageOf(error)}`;
+      if (isFirstAttempt) store.diagnostics.warn(message, { code: 'NO_CONTROL_SOCKET', error });
+      clock.after(RETRY_MILLISECONDS, () => takeOver(false), { background: true });
+      return undefined;
+    });
+  }
+
+  if (isMember(instance)) sharing!.onOwner = () => takeOver(true);
+  else {
+    const started = await (running = start()).catch(async (error: unknown) => {
+      await close().catch(store.diagnostics.ignore('close the instance'));
+      throw error;
+    });
+    if (!started) return instance;
+  }
+  const stop = (): Promise<void> => (stopped ??= (async () => (await running)?.close())());
   store.engine.listeners.add({ committed() {}, closed: () => void stop() });
   instance.close = () => store.engine.callbacks.waitFor(stop().then(close));
   return instance;

@@ -10,6 +10,8 @@ import { removePin } from '../../instance/pins/pins.js';
 import { neededRevisions } from '../../instance/clone/sync-point.js';
 import { inTurn } from '../schedule/turn.js';
 import { BinarySweep } from './binaries.js';
+import { collectInOwner } from './in-owner.js';
+import { isMember } from '../../instance/sharing/services.js';
 import { mountedRevisions, narrowMountPins } from './mount-pins.js';
 import { surveyPins } from './pins.js';
 import { goneWriters, type UnreadWriter } from './writers.js';
@@ -85,6 +87,16 @@ async function start(
   const { keep = '7d', grace = '24h', dryRun = false, forget = [] } = options;
   const own = maintenanceOf(instance, 'collectGarbage');
   const times = { keep: toMilliseconds(keep, 'keep'), grace: toMilliseconds(grace, 'grace') };
+  if (isMember(instance)) {
+    const ask = async (): Promise<GarbageReport | undefined> =>
+      collectInOwner(instance, {
+        ...times,
+        dryRun,
+        forget: await Promise.all(forget.map(realPlace)),
+      });
+    const report = await own.guard((guarded) => guarded(), ask);
+    if (report) return report;
+  }
   const work = async (): Promise<GarbageReport> =>
     collect(instance, own, { ...times, dryRun, forget: await Promise.all(forget.map(realPlace)) });
   if (!runs.has(instance)) runs.set(instance, new Mutex());

@@ -23,7 +23,7 @@ export function locked(dir: string, by: 'this process' | 'another process'): Sto
   return new StoreError(
     'STORE_LOCKED',
     `The store in ${dir} is already open for writing in ${by}. ` +
-      'Close it there first, or open it read-only.',
+      'Close it there first, open it read-only, or have every program open it with multiProcess: true.',
   );
 }
 

@@ -88,6 +88,11 @@ export class FollowedLevel implements FollowedStorage {
     );
   }
 
+  /** Closes once the scans under way have ended. */
+  retire(): void {
+    this.held.view.retire();
+  }
+
   async close(): Promise<void> {
     this.wake = undefined;
     this.watcher?.close();

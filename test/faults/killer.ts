@@ -25,6 +25,25 @@ const LAUNCHER = `
   script.runInThisContext()(require, module);
 `;
 
+/** A bundle starts several times sooner than the sources. Gives the file to run. */
+export async function bundleWorker(source: URL, dir: string) {
+  symlinkSync(here('../../node_modules'), join(dir, 'node_modules'));
+  await build({
+    entryPoints: [fileURLToPath(source)],
+    outfile: join(dir, 'worker.cjs'),
+    bundle: true,
+    minify: true,
+    platform: 'node',
+    format: 'cjs',
+    external: ['level'],
+    supported: { 'dynamic-import': false },
+    // Only the console's code uses it, and no worker serves the console.
+    logOverride: { 'empty-import-meta': 'silent' },
+  });
+  writeFileSync(join(dir, 'launch.cjs'), LAUNCHER);
+  return join(dir, 'launch.cjs');
+}
+
 export interface Outcome {
   /** The revisions of the commits that were acknowledged. */
   readonly revisions: string[];
@@ -41,22 +60,8 @@ export class Killer {
     this.spare = this.start();
   }
 
-  /** A bundle starts several times sooner than the sources. */
   static async create(dir: string) {
-    symlinkSync(here('../../node_modules'), join(dir, 'node_modules'));
-    await build({
-      entryPoints: [here('worker.ts')],
-      outfile: join(dir, 'worker.cjs'),
-      bundle: true,
-      minify: true,
-      platform: 'node',
-      format: 'cjs',
-      external: ['level'],
-      supported: { 'dynamic-import': false },
-      // Only the console's code uses it, and no worker serves the console.
-      logOverride: { 'empty-import-meta': 'silent' },
-    });
-    writeFileSync(join(dir, 'launch.cjs'), LAUNCHER);
+    await bundleWorker(new URL('worker.ts', import.meta.url), dir);
     return new Killer(dir);
   }
 
