@@ -42,7 +42,7 @@ export class Context {
   /** Whether a user's code has been loaded. */
   hasUserModules = false;
   /** Every instance that the command opens reports here, and so does the command itself. */
-  readonly logger: Required<Logger> = {
+  readonly logger: Required<Omit<Logger, 'info'>> = {
     warn: (message, { code, error }) => {
       const stack = error instanceof Error && error.stack ? `\n${error.stack}` : '';
       this.warnings.set(message, `${code ? `[${code}] ` : ''}Warning: ${message}${stack}`);

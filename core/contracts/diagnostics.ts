@@ -3,12 +3,10 @@ import { debuglog } from 'node:util';
 import { messageOf } from '../base/errors.js';
 import type { LogDetails, Logger } from './logger.js';
 
-type FullLogger = Logger & { info?: Logger['warn'] };
-
 const trace = debuglog('cns');
 
 /** Process warnings, and with `NODE_DEBUG=cns` the rest on stderr. */
-const PROCESS_LOGGER: Required<FullLogger> = {
+const PROCESS_LOGGER: Required<Logger> = {
   warn(message, { code, error }) {
     process.emitWarning(message, {
       code,
@@ -20,7 +18,7 @@ const PROCESS_LOGGER: Required<FullLogger> = {
 };
 
 export class Diagnostics {
-  constructor(private readonly logger: FullLogger = PROCESS_LOGGER) {}
+  constructor(private readonly logger: Logger = PROCESS_LOGGER) {}
 
   warn(message: string, details: LogDetails = {}): void {
     this.log('warn', message, details);
@@ -45,7 +43,7 @@ export class Diagnostics {
   }
 
   /** A logger that throws must not break the commit or the clean-up that it is told about. */
-  private log(level: keyof FullLogger, message: string, details: LogDetails): void {
+  private log(level: keyof Logger, message: string, details: LogDetails): void {
     try {
       this.logger[level]?.(message, details);
     } catch {

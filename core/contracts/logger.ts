@@ -2,6 +2,8 @@
 export interface Logger {
   /** Something needs attention: an observer failed, or a member fell behind its cluster. */
   warn(message: string, details: LogDetails): void;
+  /** Something in the background went well, such as a scheduled backup. */
+  info?(message: string, details: LogDetails): void;
   /** Something failed that the store could do without, such as removing a temporary file. */
   debug?(message: string, details: LogDetails): void;
 }

@@ -23,7 +23,8 @@ import {
 } from '../../mounts/config/config.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
 import { findCommit, type SyncPoint } from '../clone/sync-point.js';
-import { resolveParts } from '../wiring/container.js';
+import type { Engine } from '../../core/engine/engine.js';
+import { resolveParts, type Parts } from '../wiring/container.js';
 import { releaseGone } from '../../composite/earlier-releases.js';
 import { parseLayout } from '../../composite/layout.js';
 import { takeBack, type Undo } from './open-mounts.js';
@@ -109,14 +110,40 @@ export async function loadCommittedConfig(
     const { engine, log } = await openOwnStore(first, parts, { readOnly: true });
     undo.push(() => engine.close());
     const written = (await settleConfig(first.dir, log, false)) ?? (await loadConfig(dir));
-    const config = { ...written, requires: unionOf(written.requires, engine.head.requires) };
-    if (!hasRecord(engine.head)) return config;
-    const records = parseLayout(engine.head.mounts).mounts;
+    return await withRecordOf(engine, written, parts);
+  } finally {
+    await takeBack(undo);
+  }
+}
+
+/** The same for an instance that is open, whatever has become of its file. */
+export function committedConfigOf({
+  store,
+  config,
+  parts,
+}: {
+  readonly store: { readonly engine: Engine };
+  readonly config: InstanceConfig;
+  readonly parts: Parts;
+}): Promise<InstanceConfig> {
+  return withRecordOf(store.engine, config, parts);
+}
+
+async function withRecordOf(
+  { head, sequencer }: Engine,
+  written: InstanceConfig,
+  parts: Parts,
+): Promise<InstanceConfig> {
+  const config = { ...written, requires: unionOf(written.requires, head.requires) };
+  if (!hasRecord(head)) return config;
+  const undo: Undo = [];
+  try {
+    const records = parseLayout(head.mounts).mounts;
     const found = await openRecorded(config, records, parts, undefined, undo);
     const gone = found.lacking.find(({ source }) => source !== undefined);
     if (!gone) return found.config;
     // A member that lacks its cluster's releases has only its own.
-    if (engine.sequencer.supports.replicas) return config;
+    if (sequencer.supports.replicas) return config;
     throw releaseGone(gone);
   } finally {
     await takeBack(undo);

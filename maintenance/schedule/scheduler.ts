@@ -3,6 +3,7 @@ import { clock, type Timer } from '../../core/base/clock.js';
 import { messageOf, StoreError } from '../../core/base/errors.js';
 import type { Instance } from '../../instance/contract.js';
 import { maintenanceOf } from '../../instance/maintained-store.js';
+import { committedConfigOf } from '../../instance/mounts/pending-config.js';
 import { recoveryNotices } from '../../instance/recovery-notice.js';
 import type { Service } from '../../instance/sharing/services.js';
 import type { Schedule } from '../../mounts/config/maintenance.js';
@@ -136,7 +137,7 @@ class Scheduler {
     if (schedule.job === 'backup') {
       const { backUp } = await import('../backup/backup.js');
       const { dir, revision, copied } = await backUp(
-        instance.config,
+        await committedConfigOf(instance),
         schedule.to,
         instance.parts,
         signal,

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { cp, mkdtemp, readFile, realpath, rm, writeFile } from 'node:fs/promises';
+import { cp, mkdtemp, readFile, realpath, rm, symlink, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
@@ -71,6 +71,26 @@ describe('scheduled maintenance', function () {
     const backup = await open('backup', { readOnly: true });
     expect(backup.store.getRoot().getProperty('v')!.value).to.equal(3n);
     expect(await pass(HOUR)).to.eql(['backup DONE', 'collection DONE']);
+  });
+
+  it('backs up the release that is shown, whatever its link and the file say by now', async () => {
+    for (const name of ['v1', 'v2']) {
+      await cns.initInstance(at(name));
+      const release = await open(name);
+      await release.store.update((root) => root.child('libs').setProperty('v', name));
+      await release.close();
+      await cns.sealInstance(at(name));
+    }
+    await symlink(at('v1'), at('current'));
+    const mounts = 'mounts: [{ name: libs, source: ../current, paths: [/libs] }]\n';
+    await writeFile(at('prod/mounts.yaml'), mounts);
+    await openWith(BOTH);
+    await rm(at('current'));
+    await symlink(at('v2'), at('current'));
+    await writeFile(at('prod/mounts.yaml'), 'half: [saved');
+    expect(await pass(SECOND)).to.include('backup DONE');
+    const { store } = await open('backup');
+    expect(store.getRoot().getChildNode('libs').getString('v')).to.equal('v1');
   });
 
   it('reports a failure, tries again ever later, and goes on with all else', async () => {
