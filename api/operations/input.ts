@@ -2,7 +2,6 @@
 import * as z from 'zod/mini';
 import { StoreError } from '../../core/base/errors.js';
 import { normalizePath } from '../../core/paths/path.js';
-import type { Operation } from './operation.js';
 
 /** Named one by one, so that the command's bundle can leave the rest of zod out. */
 const SCHEMAS = {
@@ -25,7 +24,10 @@ const SCHEMAS = {
 
 export type Schemas = typeof SCHEMAS;
 
-export function parseInput<Input>(operation: Operation<Input>, json: unknown): Input {
+export function parseInput<Input>(
+  operation: { readonly name: string; input(z: Schemas): z.ZodMiniType<Input> },
+  json: unknown,
+): Input {
   const parsed = operation.input(SCHEMAS).safeParse(json);
   if (parsed.success) return parsed.data;
   const [issue] = parsed.error.issues;

@@ -5,6 +5,7 @@ import { hasCode, StoreError } from '../../core/base/errors.js';
 import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 import { askOwner, ownerLost } from '../../instance/sharing/client.js';
 import type { Received, Wire } from '../../instance/sharing/wire.js';
+import { hasMembers } from '../../instance/sharing/presence.js';
 import { loadConfig } from '../../mounts/config/config.js';
 import { fromErrorJson, toErrorJson } from './error-json.js';
 import type { Operation } from './operation.js';
@@ -49,6 +50,14 @@ export async function throughOwner<Input, Result, Item>(
   const ask = (): Promise<Wire | undefined> => askOwner(target, request);
   let wire = await ask();
   if (wire === undefined) {
+    // The lock may be free, but this process lacks their hooks.
+    if (await hasMembers(target)) {
+      throw new StoreError(
+        'STORE_LOCKED',
+        `An application has ${target} open, and none of its processes takes commands. Nothing was ` +
+          'saved. Run this as its user and with its temporary folder, or see whether it hangs.',
+      );
+    }
     try {
       return await here();
     } catch (error) {

@@ -42,7 +42,7 @@ async function serveWith(
   });
 
   // In place of the usual one, which does not know where the modules came from.
-  const commands = operationService(await realFiles(context.moduleFiles));
+  const commands = operationService({ moduleFiles: await realFiles(context.moduleFiles) });
   const hosting = { services: [...SERVICES, commands], listens: true };
   const instance = await openWith(hosting, context.directory, {
     modules: await context.loadModules(),

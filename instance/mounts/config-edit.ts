@@ -44,7 +44,7 @@ export async function planEdit(dir: string, edit: Edit): Promise<PlannedEdit> {
 }
 
 /** A relative source stays relative, so that the instances can be moved together. */
-export async function spellSource(source: string, instanceDir: string): Promise<string> {
+async function spellSource(source: string, instanceDir: string): Promise<string> {
   if (isAbsolute(source)) return resolve(source);
   // The last step is not followed: it may be a link that names the current release.
   const parent = dirname(resolve(source));
@@ -53,7 +53,7 @@ export async function spellSource(source: string, instanceDir: string): Promise<
   return isAbsolute(path) || path.startsWith('../') ? path : `./${path}`;
 }
 
-export function indexOfMount({ file, mounts }: InstanceConfig, name: string): number {
+function indexOfMount({ file, mounts }: InstanceConfig, name: string): number {
   const index = mounts.findLastIndex((mount) => mount.name === name);
   if (index >= 0) return index;
   const names = mounts.map((mount) => quote(mount.name)).join(', ');

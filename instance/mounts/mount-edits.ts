@@ -14,8 +14,6 @@ import type { Instance } from '../contract.js';
 import { MODULE_OPTIONS, modulesOf, type ModuleOptions } from '../wiring/modules.js';
 import { Diagnostics } from '../../core/contracts/diagnostics.js';
 
-export { additionEdit, removalEdit };
-
 export interface MountStatus extends MountConfig {
   /** `unreadable` means that the source's own configuration is at fault. */
   readonly status: 'sealed' | 'unsealed' | 'missing' | 'unreadable';

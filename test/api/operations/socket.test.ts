@@ -5,10 +5,8 @@ import { resolve } from 'node:path';
 import { PassThrough } from 'node:stream';
 import { expect } from 'chai';
 import { ContainerModule } from 'inversify';
-import { operationService } from '../../../api/operations/socket-service.js';
 import { run } from '../../../cli/run.js';
 import { openInstance, TYPES, type Instance, type NodeState } from '../../../index.js';
-import { openWith } from '../../../instance/instance.js';
 import { listen } from '../../../instance/sharing/listener.js';
 import * as cli from '../../support/cli.js';
 
@@ -24,11 +22,10 @@ describe('commands beside the process that holds an instance', () => {
       return after;
     });
   });
+  const join = () => openInstance('site', { multiProcess: true, modules: [rules] });
   before(async () => {
     await ok('init site');
-    app = await openWith({ services: [operationService()], listens: true }, 'site', {
-      modules: [rules],
-    });
+    app = await join();
   });
   after(() => app.close());
 
@@ -77,6 +74,35 @@ describe('commands beside the process that holds an instance', () => {
       cli.SITE,
     );
     expect([status, stderr.includes('Importing [')]).to.eql([0, true]);
+  });
+
+  it('collects, indexes, keeps, restores and promotes', async () => {
+    const [id] = await ok('-C site checkpoint create');
+    for (const line of ['clone site stage', '-C stage set /staged', '-C stage promote /staged'])
+      await ok(line);
+    expect(app.store.getRoot().hasChildNode('staged')).to.equal(true);
+    await ok('-C stage set /forbidden');
+    await refused('MODULE_ERROR', '-C stage promote /forbidden');
+    for (const line of ['index add n', 'gc --keep 0', `restore ${id}`, `checkpoint release ${id}`])
+      await ok(`-C site ${line}`);
+    expect([app.store.getRoot().hasChildNode('staged'), app.store.checkpoints()]).to.eql([
+      false,
+      [],
+    ]);
+  });
+
+  it('never writes past the hooks while the owner changes', async () => {
+    for (let round = 0; round < 3; round++) {
+      const [old, next] = [app, await join()];
+      app = next;
+      await Promise.all([
+        old.close(),
+        refused('MODULE_ERROR', '-C site set /forbidden'),
+        ok(`-C site set /round${round}`),
+      ]);
+      await refused('MODULE_ERROR', '-C site set /forbidden');
+    }
+    expect(await names('-C site ls /')).to.include.members(['round0', 'round1', 'round2']);
   });
 
   it('says COMMIT_UNKNOWN if the owner goes after it has started', async () => {
