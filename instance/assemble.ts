@@ -163,6 +163,7 @@ export async function assemble(
       removeMount: (name, options) => live.remove(name, options),
       editMounts: (edit, name) => live.edit(edit, name),
       editMountsWith: (edit, id, content) => live.editWith(edit, id, content),
+      reloadSchedules: () => live.reloadSchedules(),
       onReload: (listener) => live.onReload(listener),
       parts,
       betweenMountChanges: (work) => live.inTurn(false, work),

@@ -51,6 +51,8 @@ export interface Instance {
   editMountsWith(edit: Edit, id: string, content: ContentChange): Promise<MountChange>;
   /** @internal Calls `listener` whenever `config` has been replaced, until the result is called. */
   onReload(listener: () => void): () => void;
+  /** @internal Reads the file again for `maintenance` alone, which is no commit. */
+  reloadSchedules(): Promise<void>;
   /** @internal What its modules bound. */
   readonly parts: import('./wiring/container.js').Parts;
   /** @internal No reload or swap, and so no change of a mount's pin, overlaps `work`. */

@@ -143,6 +143,15 @@ export class LiveMounts {
     );
   }
 
+  async reloadSchedules(): Promise<void> {
+    await this.changes.run(async () => {
+      const { maintenance } = await loadConfig(this.config.dir);
+      if (isDeepStrictEqual(maintenance, this.config.maintenance)) return;
+      this.config = { ...this.config, maintenance };
+      for (const listener of this.listeners) listener();
+    });
+  }
+
   onReload(listener: () => void): () => void {
     this.listeners.add(listener);
     return () => void this.listeners.delete(listener);

@@ -2,6 +2,7 @@
 import { clock } from '../../core/base/clock.js';
 import { messageOf } from '../../core/base/errors.js';
 import type { Instance } from '../contract.js';
+import { reachOwner } from './client.js';
 import { listen, type Answerer, type Closable } from './listener.js';
 import { sharingOf } from './shared-sequencer.js';
 
@@ -46,6 +47,29 @@ async function startServices(
   return running.length > 0 ? { close } : undefined;
 }
 
+function reloadSchedules(instance: Instance): Promise<void> {
+  return instance.reloadSchedules().catch(instance.store.diagnostics.ignore('read the schedules'));
+}
+
+/** Members learn of each other's mounts from the commits. Schedules are in no commit. */
+const RELOADS: Service = {
+  answers: {
+    reloaded: {
+      isConcurrent: true,
+      answer: (_request, _wire, instance) => reloadSchedules(instance),
+    },
+  },
+};
+
+function reportReloads(instance: Instance): void {
+  instance.onReload(() => {
+    if (!isMember(instance)) return;
+    reachOwner(instance.dir, { kind: 'reloaded' })
+      .then((wire) => wire?.receive().finally(() => wire.close()))
+      .catch(instance.store.diagnostics.ignore('tell the owner of a reload'));
+  });
+}
+
 /** Whether another process owns the instance, and this one writes through it. */
 export function isMember(instance: Instance): boolean {
   const sharing = sharingOf(instance.store);
@@ -63,7 +87,9 @@ export async function host(instance: Instance, hosting: Hosting): Promise<Instan
   const start = (): Promise<Closable | undefined> =>
     startServices(
       instance,
-      sharing ? { services: [sharing.members!, ...hosting.services], listens: true } : hosting,
+      sharing
+        ? { services: [sharing.members!, RELOADS, ...hosting.services], listens: true }
+        : hosting,
     );
   let running: Promise<Closable | undefined> | undefined;
   let stopped: Promise<void> | undefined;
@@ -71,6 +97,8 @@ export async function host(instance: Instance, hosting: Hosting): Promise<Instan
   /** The others cannot write until this has succeeded. */
   function takeOver(isFirstAttempt: boolean): void {
     if (stopped) return;
+    // The last owner may have been given other ones since this process opened.
+    if (isFirstAttempt) void reloadSchedules(instance);
     running = start().catch((error: unknown) => {
       const message = `Other processes cannot reach ${instance.dir} yet. ${messageOf(error)}`;
       if (isFirstAttempt) store.diagnostics.warn(message, { code: 'NO_CONTROL_SOCKET', error });
@@ -79,6 +107,7 @@ export async function host(instance: Instance, hosting: Hosting): Promise<Instan
     });
   }
 
+  if (sharing) reportReloads(instance);
   if (isMember(instance)) sharing!.onOwner = () => takeOver(true);
   else {
     const started = await (running = start()).catch(async (error: unknown) => {

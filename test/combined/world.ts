@@ -4,6 +4,7 @@ import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import * as cns from '../../index.js';
+import { committedConfigOf } from '../../instance/mounts/pending-config.js';
 import { backUp } from '../../maintenance/backup/backup.js';
 import { rejectsCode } from '../support/trees.js';
 import {
@@ -252,7 +253,7 @@ export class World {
   async backup(site: Site) {
     const dir = `${site.dir}-backup${site === this.prod ? this.recoveries : ''}`;
     // Every other one is made as a schedule makes it, from the open instance.
-    const { config, parts } = site.instance;
+    const [config, { parts }] = [await committedConfigOf(site.instance), site.instance];
     if (this.backups++ % 2) await backUp(config, dir, parts, new AbortController().signal);
     else await cns.backupInstance(site.dir, dir);
     expect(await reading(dir, (store) => modelOf(store.getRoot()))).to.deep.equal(site.model);

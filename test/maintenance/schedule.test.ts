@@ -139,6 +139,23 @@ describe('scheduled maintenance', function () {
     expect(time().pending).to.eql([]);
   });
 
+  it('is run by the owner among several, as any of them last reloaded it', async () => {
+    // The processes find each other by the real clock.
+    time().restore();
+    const shared = () => open('prod', { multiProcess: true });
+    const [owner, second, third] = [await shared(), await shared(), await shared()];
+    const runs = (count: number) => until(() => heard.runs.length >= count);
+    await setSchedules(at('prod'), '{ gc: { every: 1d } }');
+    await second.reload();
+    await runs(1);
+    await setSchedules(at('prod'), '{ gc: { every: 1d }, backup: { every: 1d, to: ../backup } }');
+    await second.close();
+    await owner.close();
+    await runs(2);
+    await cns.collectGarbage(third);
+    expect(heard.runs).to.eql(['collection DONE', 'backup DONE']);
+  });
+
   it('is not run by a command, a reader, a visitor or a clone', async () => {
     await setSchedules(at('prod'), BOTH);
     await cns.cloneInstance(at('prod'), at('staging'));
