@@ -73,6 +73,7 @@ export function walk(
   start: NodeState,
   path: string,
   { depth: maxDepth = Infinity, offset = 0, limit }: WalkOptions = {},
+  shown = (node: NodeState): NodeState => node,
 ): Iterable<WalkEntry> {
   function* visit(entry: WalkEntry, skip: number): Iterable<WalkEntry> {
     yield entry;
@@ -80,8 +81,9 @@ export function walk(
     const depth = entry.depth + 1;
     let following = entry.state.getChildNodeCount() - skip;
     for (const { name, state } of childrenOf(entry.state, { offset: skip, limit })) {
-      yield* visit({ path: joinPath(entry.path, name), state, depth, following: --following }, 0);
+      const path = joinPath(entry.path, name);
+      yield* visit({ path, state: shown(state), depth, following: --following }, 0);
     }
   }
-  return visit({ path, state: start, depth: 0, following: 0 }, offset);
+  return visit({ path, state: shown(start), depth: 0, following: 0 }, offset);
 }

@@ -1,7 +1,6 @@
 /** How changes are shown. */
-import type { TreeChange } from '../core/commit/changes.js';
-import type { Change } from '../observation/changes/change-set.js';
-import { valueText } from './property-text.js';
+import type { PlainChange } from '../api/change-json.js';
+import { propertyJson, valueText } from './property-text.js';
 
 const SIGNS = {
   nodeAdded: '+',
@@ -13,10 +12,16 @@ const SIGNS = {
   propertyRemoved: '-',
 };
 
-export function changeText(change: Change | TreeChange): string {
+export function changeText(change: PlainChange): string {
   const start = `${SIGNS[change.type]} ${change.path}`;
   if (change.type === 'nodeMoved') return `${start}  from ${change.from}`;
-  if (!('name' in change)) return start;
+  if (change.name === undefined) return start;
   const values = [change.before, change.after].flatMap((one) => (one ? [valueText(one)] : []));
   return `${start}  ${change.name}=${values.join(' -> ')}`;
+}
+
+/** What `--json` prints. */
+export function changeJsonOf(change: PlainChange): object {
+  const [before, after] = [change.before, change.after].map((one) => one && propertyJson(one));
+  return { ...change, before, after };
 }

@@ -4,10 +4,8 @@ import type { Readable } from 'node:stream';
 import { debuglog } from 'node:util';
 import type { Command } from 'commander';
 import type { ContainerModule } from 'inversify';
-import type { CompositeNodeStore } from '../composite/composite-node-store.js';
-import type { Instance } from '../instance/instance.js';
+import { isServerUrl } from '../client/address.js';
 import type { Logger } from '../core/contracts/logger.js';
-import type { RootState } from '../core/contracts/node-store.js';
 import { LOCAL_USER, type Channel, type Operation } from '../api/operations/operation.js';
 import { NO_CHANNEL, perform } from '../api/operations/perform.js';
 import { Output, type OutputStream } from './output.js';
@@ -24,7 +22,9 @@ export interface Io {
 }
 
 /** How a command feeds an operation, and shows what that gives before its result. */
-export interface Handlers<Item> extends Partial<Pick<Channel<Item>, 'items' | 'read' | 'warn'>> {
+export interface Handlers<Item> extends Partial<
+  Pick<Channel<Item>, 'items' | 'bytes' | 'read' | 'warn' | 'signal'>
+> {
   /** The label of a progress bar. */
   readonly progress?: string;
   /** The instance, if an argument names it in place of `-C`. */
@@ -33,8 +33,6 @@ export interface Handlers<Item> extends Partial<Pick<Channel<Item>, 'items' | 'r
 
 /** Adds one command, or a group, to the program. Its action imports what does the work. */
 export type Registration = (program: Command, context: Context) => void;
-
-type Work<T> = (store: CompositeNodeStore) => Promise<T>;
 
 export class Context {
   readonly output: Output;
@@ -97,30 +95,48 @@ export class Context {
     input: NoInfer<Input>,
     { progress: label, dir = this.directory, ...handlers }: Handlers<NoInfer<Item>> = {},
   ): Promise<Result> {
-    const run = (progress?: Channel['progress']): Promise<Result> =>
-      perform(operation, input, {
+    const run = (progress?: Channel['progress']): Promise<Result> => {
+      const channel: Channel<Item> = {
+        ...NO_CHANNEL,
+        bytes: (chunks) => this.output.bytes(chunks),
+        warn: (warning) => this.warn([warning]),
+        progress,
+        ...handlers,
+      };
+      if (isServerUrl(dir)) return this.performAt(dir, operation, input, channel);
+      return perform(operation, input, {
         dir,
         caller: LOCAL_USER,
-        channel: {
-          ...NO_CHANNEL,
-          bytes: (chunks) => this.output.bytes(chunks),
-          warn: (warning) => this.warn([warning]),
-          progress,
-          ...handlers,
-        },
+        channel,
         modules: {
           files: this.moduleFiles,
           load: () => this.loadModules(),
           loadOne: async (file) => (await import('./modules.js')).loadModules([file]),
         },
-        onHandOver: () =>
-          this.io.beforeSignalExit?.(async () => {
-            this.output.note(
-              'Warning: the other process may still finish the command. See "cns log".',
-            );
-          }),
+        onHandOver: () => this.warnIfInterrupted('the other process'),
       });
+    };
     return label === undefined ? run() : withProgress(this.io.stderr, label, run);
+  }
+
+  private async performAt<Input, Result, Item>(
+    url: string,
+    operation: Operation<Input, Result, Item>,
+    input: Input,
+    channel: Channel<Item>,
+  ): Promise<Result> {
+    const { Transport } = await import('../client/transport.js');
+    const { throughServer } = await import('../api/operations/http-client.js');
+    const { allowHttp } = this.program.opts<{ allowHttp?: boolean }>();
+    const transport = new Transport(url, { allowHttp });
+    if (operation.writes(input)) this.warnIfInterrupted('the server');
+    return throughServer(transport, operation, input, channel);
+  }
+
+  private warnIfInterrupted(runner: string): void {
+    this.io.beforeSignalExit?.(async () => {
+      this.output.note(`Warning: ${runner} may still finish the command. See "cns log".`);
+    });
   }
 
   /** They are printed as the command ends, so that an error's code still comes first on stderr. */
@@ -135,45 +151,6 @@ export class Context {
     this.warnings.clear();
   }
 
-  /** With the modules. The caller closes it. */
-  async open(readOnly = false, directory = this.directory): Promise<Instance> {
-    const { openForCommand } = await import('../instance/instance.js');
-    const instance = await openForCommand(directory, {
-      readOnly,
-      modules: await this.loadModules(),
-    });
-    this.warn(instance.warnings);
-    return instance;
-  }
-
-  /** Opens an instance that the command only reads from, and starts nothing in it. */
-  async visit(directory: string): Promise<Instance> {
-    const { visitInstance } = await import('../instance/instance.js');
-    const instance = await visitInstance(directory, {
-      readOnly: true,
-      modules: await this.loadModules(),
-    });
-    this.warn(instance.warnings);
-    return instance;
-  }
-
-  /** Opens read-only, which works beside a writer. `other` is visited in place of the chosen one. */
-  read<T>(work: Work<T>, other?: string): Promise<T> {
-    const opening = other === undefined ? this.open(true) : this.visit(other);
-    return withInstance(opening, ({ store }) => work(store));
-  }
-
-  /** Reads the tree at a revision or checkpoint, or else the head. */
-  readAt<T>(
-    revision: string | undefined,
-    work: (root: RootState, store: CompositeNodeStore) => Promise<T>,
-  ): Promise<T> {
-    return this.read(async (store) => {
-      const { resolveRoot } = await import('../api/revisions.js');
-      return work(await resolveRoot(store, revision), store);
-    });
-  }
-
   /** For work that only a signal ends: it gets the chance to close what it has open. */
   untilInterrupted(work: (signal: AbortSignal) => Promise<void>): Promise<void> {
     this.printWarnings();
@@ -185,21 +162,4 @@ export class Context {
     });
     return done;
   }
-}
-
-async function withInstance<T>(
-  opening: Promise<Instance>,
-  work: (instance: Instance) => Promise<T>,
-): Promise<T> {
-  const instance = await opening;
-  let result: T;
-  try {
-    result = await work(instance);
-  } catch (error) {
-    // A failure to close would hide the reason for it.
-    await instance.close().catch(instance.store.diagnostics.ignore('close the instance'));
-    throw error;
-  }
-  await instance.close();
-  return result;
 }

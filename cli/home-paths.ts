@@ -1,5 +1,5 @@
 /** Expands the `~` that a shell leaves alone: in quotes, in `--flag=~/x`, and on Windows. */
-import type { Command } from 'commander';
+import type { Command, Option } from 'commander';
 import { expandHome } from '../files/file-names.js';
 
 /** How the usage of a command names a value that may be a file or a folder. */
@@ -20,8 +20,25 @@ export function expandHomePaths(command: Command): void {
     for (const option of owner.options) {
       const key = option.attributeName();
       const value: unknown = owner.getOptionValue(key);
-      if (value === undefined || !PLACE.test(/<(\w+)>/.exec(option.flags)?.[1] ?? '')) continue;
+      if (value === undefined || !isPlace(option)) continue;
       owner.setOptionValueWithSource(key, expand(value), owner.getOptionValueSource(key));
     }
   }
+}
+
+/** The files and folders that `command` itself was given. */
+export function placesOf(command: Command): string[] {
+  const values: unknown[] = [
+    ...command.registeredArguments.map(
+      (argument, index) => PLACE.test(argument.name()) && command.processedArgs[index],
+    ),
+    ...command.options
+      .filter(isPlace)
+      .map((option) => command.getOptionValue(option.attributeName())),
+  ];
+  return values.flat().filter((value) => typeof value === 'string');
+}
+
+function isPlace({ flags }: Option): boolean {
+  return PLACE.test(/<(\w+)>/.exec(flags)?.[1] ?? '');
 }

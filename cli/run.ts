@@ -7,6 +7,7 @@ import { commands } from './commands/index.js';
 import { Context, type Io } from './context.js';
 import { expandHomePaths } from './home-paths.js';
 import { each, examples, literalStars } from './options.js';
+import { checkUrls } from './remote.js';
 import { escapeLines } from './terminal-text.js';
 
 /** Runs one command line, given without the program's name. Never rejects: gives 0, 1 or 2. */
@@ -15,6 +16,7 @@ export async function run(argv: readonly string[], io: Io): Promise<number> {
   try {
     await program
       .hook('preAction', (_, command) => {
+        checkUrls(command);
         expandHomePaths(command);
         for (const path of literalStars(command)) {
           context.output.note(`Warning: ${path} is taken literally. A * is no wildcard here.`);
@@ -40,7 +42,11 @@ export function createProgram(io: Io): { program: Command; context: Context } {
   program
     .description('A content tree made of read-only mounted releases and one writable store.')
     .version(packageVersion())
-    .option('-C <dir>', 'the instance to work on (default: the current directory)')
+    .option(
+      '-C <dir>',
+      "the instance to work on, or a server's URL (default: the current directory)",
+    )
+    .option('--allow-http', 'send CNS_TOKEN over plain HTTP to another machine')
     .option('--json', 'print results as JSON, one value a line')
     .option(
       '--module <file>',

@@ -112,6 +112,8 @@ export class Transport {
         headers: {
           authorization: `Bearer ${this.#token}`,
           'accept-encoding': 'identity',
+          // Otherwise a server that refuses an upload hangs up before its answer has been read.
+          connection: 'keep-alive',
           ...(bodyType && { 'content-type': bodyType }),
         },
         agent: false,

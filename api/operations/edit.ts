@@ -156,6 +156,7 @@ export const commit = operation({
   writes: always,
   role: 'write',
   reads: () => ['jsop'],
+  readsText: true,
   async run(call, { source, path, base, message = `Commit JSOP from ${source}` }) {
     const { access } = call.caller;
     const text = await readText(call.read('jsop'), source, { maxBytes: MAX_JSOP_BYTES });

@@ -1,7 +1,9 @@
 /** `import`. */
 import type { CompositeNodeStore } from '../../composite/composite-node-store.js';
+import { StoreError } from '../../core/base/errors.js';
 import type { NodeStore } from '../../core/contracts/node-store.js';
 import { joinPath, splitPath } from '../../core/paths/path.js';
+import { DEFAULT_MAX_RATIO } from '../../transfer/import/folders/expansion.js';
 import { importContent, type ImportFormat } from '../../transfer/import/import.js';
 import { READERS } from '../../transfer/import/readers.js';
 import { accessDenied, type AccessRules } from '../session/access.js';
@@ -56,7 +58,11 @@ export const importOperation = operation({
   uploads: ['source', 'filter'],
   takesTurns: true,
   async run(call, { source, message, ...options }) {
-    const { access, userId } = call.caller;
+    const { access, userId, role } = call.caller;
+    if (role !== 'admin' && (options.maxRatio ?? 0) > DEFAULT_MAX_RATIO) {
+      const message = `Only an admin may let a zip expand more than ${DEFAULT_MAX_RATIO} times. Unpack it, and import the folder.`;
+      throw new StoreError('ACCESS_DENIED', message);
+    }
     if (access) checkReach(access, options.at ?? '/', options.includePaths ?? []);
     const { store } = await call.open();
     const target = access && !access.root.writeAll ? withinRules(store, access) : store;

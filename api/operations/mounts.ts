@@ -6,7 +6,8 @@ import { realpath } from 'node:fs/promises';
 import { isAbsolute, relative, resolve } from 'node:path';
 import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 import * as mountEdits from '../../instance/mounts/mount-edits.js';
-import { always, operation, type Call } from './operation.js';
+import { plainChange, type PlainChange } from '../change-json.js';
+import { always, never, operation, type Call } from './operation.js';
 
 /** As the library takes it: a relative source starts from the working directory. */
 async function sourceOf({ dir }: Call<unknown>, source: string): Promise<string> {
@@ -48,6 +49,23 @@ export const swapMount = operation({
       mountEdits.swapConfiguredMount(dir, name, source, { modules }));
     for (const warning of warnings) call.warn(warning);
     return { name, swapped: revision !== undefined, revision };
+  },
+});
+
+/** Gives what a swap would change. */
+export const previewSwap = operation({
+  name: 'mount.preview',
+  input: (z) => z.strictObject({ name: z.string(), source: z.string() }),
+  writes: never,
+  role: 'admin',
+  async run(call: Call<PlainChange>, { name, source }) {
+    const instance = await call.open();
+    const trial = await instance.swapMount(name, await sourceOf(call, source), { dryRun: true });
+    for (const warning of trial.warnings) call.warn(warning);
+    function* changes(): Iterable<PlainChange> {
+      for (const change of trial.changes) yield plainChange(change);
+    }
+    await call.items(changes());
   },
 });
 

@@ -23,6 +23,8 @@ export interface Caller {
   readonly access?: AccessRules;
   /** Whether it may name any file of the machine that runs the operation. No token may. */
   readonly namesFiles: boolean;
+  /** The most nodes and index entries that one of its queries may examine. */
+  readonly queryReads?: number;
 }
 
 /** The user whose files the instance is. */
@@ -30,7 +32,10 @@ export const LOCAL_USER: Caller = { role: 'admin', namesFiles: true };
 
 /** The caller's end of a running operation. A door carries each of these across. */
 export interface Channel<Item = unknown> {
-  /** Takes results as they come. The instance stays open until it resolves. */
+  /**
+   * Takes results as they come. The instance stays open until it resolves. An item of a reading
+   * operation may have a binary as its `blob`, to be read before the next item or not at all.
+   */
   items(items: Source<Item>): Promise<void>;
   /** The same, for bytes. */
   bytes(chunks: Source<Uint8Array>): Promise<void>;
@@ -38,6 +43,8 @@ export interface Channel<Item = unknown> {
   read(name: string): AsyncIterable<Uint8Array>;
   progress?(this: void, progress: Progress): void;
   warn(this: void, message: string): void;
+  /** Aborted once the caller wants no more. A write goes on. */
+  readonly signal?: AbortSignal;
 }
 
 export interface Call<Item = never> extends Channel<Item> {
@@ -71,6 +78,10 @@ export interface Operation<Input = unknown, Result = unknown, Item = unknown> {
   readonly uploads?: readonly string[];
   /** The names that `run` gives to `call.read`, in that order. */
   reads?(input: Input): readonly string[];
+  /** Whether it holds what it reads in memory, so that a server takes no more than of a body. */
+  readonly readsText?: boolean;
+  /** Whether it waits for others' commits, until `signal` ends it. */
+  follows?(input: Input): boolean;
   /** The directory of the instance that it writes to, if that is not `dir`. */
   target?(dir: string): Promise<string>;
   /** Calls on one open instance take turns, since they would conflict. Others go on meanwhile. */

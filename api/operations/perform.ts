@@ -93,8 +93,10 @@ export async function runHere<Input, Result, Item>(
   let opened: Instance | undefined;
   async function open(): Promise<Instance> {
     if (held && (await isAt(held, dir))) return held;
-    const { openForCommand } = await import('../../instance/instance.js');
-    opened = await openForCommand(dir, { readOnly, modules });
+    const { openForCommand, openInstance } = await import('../../instance/instance.js');
+    opened = await (operation.follows?.(input)
+      ? openInstance(dir, { readOnly, follow: true, modules })
+      : openForCommand(dir, { readOnly, modules }));
     for (const warning of opened.warnings) channel.warn(warning);
     return opened;
   }
@@ -110,11 +112,12 @@ export async function runHere<Input, Result, Item>(
     read: (name) => channel.read(name),
     progress: channel.progress,
     warn: channel.warn,
+    signal: channel.signal,
   };
   const run = (): Promise<Result> => operation.run(call, input);
   let result: Result;
   try {
-    const waits = held && operation.takesTurns && !readOnly;
+    const waits = held && operation.takesTurns;
     result = await (waits ? queueOf(held, operation.name).run(run) : run());
   } catch (error) {
     // A failure to close would hide the reason for it.

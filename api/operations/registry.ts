@@ -8,10 +8,12 @@ import * as maintenance from './maintenance.js';
 import * as migrate from './migrate.js';
 import * as mounts from './mounts.js';
 import type { Operation } from './operation.js';
+import { READING } from './reading/index.js';
 import * as staging from './staging.js';
 import * as subscriptions from './subscriptions.js';
 
-const OPERATIONS: readonly Operation[] = [
+export const OPERATIONS: readonly Operation[] = [
+  ...READING,
   ...[set, rm, mv, cp, commit, importOperation],
   ...Object.values(checkpoints),
   ...Object.values(indexes),

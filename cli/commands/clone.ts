@@ -56,15 +56,11 @@ export function clones(program: Command, context: Context): void {
     .description('list the clones that have a pin in the instance')
     .addHelpText('after', examples('cns -C prod clones'))
     .action(async () => {
-      const { listClones } = await import('../../staging/clone/list.js');
-      await context.output.results(
-        await listClones(context.directory, { modules: await context.loadModules() }),
-        cloneText,
-        (info) => ({
-          ...info,
-          expires: dateText(info.expires),
-        }),
-      );
+      const { clones } = await import('../../api/operations/reading/lists.js');
+      await context.output.results(await context.perform(clones, {}), cloneText, (info) => ({
+        ...info,
+        expires: dateText(info.expires),
+      }));
     });
 }
 

@@ -1,8 +1,9 @@
 import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
 import { Option, type Command } from 'commander';
-import { hasCode, quote, StoreError } from '../../core/base/errors.js';
-import type { NodeState } from '../../core/contracts/node-state.js';
-import { nodeAt } from '../../core/paths/path.js';
+import { isServerUrl } from '../../client/address.js';
+import { hasCode, messageOf, quote, StoreError } from '../../core/base/errors.js';
+import type { Side } from '../../api/operations/reading/history.js';
 import type { Context } from '../context.js';
 import { contentPath, examples } from '../options.js';
 
@@ -33,28 +34,39 @@ export function diff(program: Command, context: Context): void {
       ),
     )
     .action((from: string, to: string | undefined, flags: Flags) =>
-      withSide(context, from, (before) =>
-        withSide(context, to, (after) => printChanges(context, before, after, flags)),
-      ),
+      printChanges(context, sideOf(from), sideOf(to), flags),
     );
 }
 
 /** A name that exists on disk is an instance. Any other is a revision or a checkpoint. */
-async function withSide(
-  context: Context,
-  name: string | undefined,
-  work: (root: NodeState) => Promise<void>,
-): Promise<void> {
-  if (name === undefined) return context.readAt(undefined, work);
-  if (existsSync(name)) return context.read((store) => work(store.getRoot()), name);
-  let opened = false;
+function sideOf(name: string | undefined): Side {
+  return name !== undefined && existsSync(name) ? { dir: name } : { revision: name };
+}
+
+async function printChanges(context: Context, from: Side, to: Side, flags: Flags): Promise<void> {
+  const { diff } = await import('../../api/operations/reading/history.js');
+  const { changeJsonOf, changeText } = await import('../change-text.js');
   try {
-    await context.readAt(name, (root) => {
-      opened = true;
-      return work(root);
-    });
+    await context.perform(
+      diff,
+      { from, to, ...flags },
+      {
+        items(changes) {
+          return context.output.results(
+            changes,
+            (change) => (typeof change === 'string' ? change : changeText(change)),
+            (change) => (typeof change === 'string' ? { jsop: change } : changeJsonOf(change)),
+          );
+        },
+      },
+    );
   } catch (cause) {
-    if (opened || !hasCode(cause, 'NOT_AN_INSTANCE')) throw cause;
+    const name = from.revision ?? to.revision;
+    const isLocal = !isServerUrl(context.directory);
+    if (name === undefined || !isLocal || !hasCode(cause, 'NOT_AN_INSTANCE')) throw cause;
+    // A side that is a directory has an error of its own.
+    if ([from, to].some(({ dir }) => dir !== undefined && messageOf(cause).includes(resolve(dir))))
+      throw cause;
     throw new StoreError(
       'NOT_AN_INSTANCE',
       `There is no directory ${quote(name)}, and ${quote(context.directory)} is no instance that ` +
@@ -62,25 +74,4 @@ async function withSide(
       { cause },
     );
   }
-}
-
-async function printChanges(
-  context: Context,
-  beforeRoot: NodeState,
-  afterRoot: NodeState,
-  { path, format }: Flags,
-): Promise<void> {
-  const { requireNode } = await import('../../api/browse.js');
-  const { changesBetween } = await import('../../core/commit/changes.js');
-  const { changeJson } = await import('../../api/change-json.js');
-  const { changeText } = await import('../change-text.js');
-  const before = nodeAt<NodeState>(beforeRoot, path);
-  const after = before.exists() ? nodeAt<NodeState>(afterRoot, path) : requireNode(afterRoot, path);
-
-  if (format === 'jsop') {
-    const { jsopOperations } = await import('../../api/kernel/jsop-diff.js');
-    const operations = jsopOperations(beforeRoot, afterRoot, path);
-    return context.output.results(operations, String, (jsop) => ({ jsop }));
-  }
-  await context.output.results(changesBetween(before, after, path), changeText, changeJson);
 }

@@ -1,9 +1,8 @@
 /** `export`. */
 import { type Command, Option } from 'commander';
-import type { ExportFormat } from '../../transfer/export/export.js';
+import type { ExportFormat, ExportResult } from '../../transfer/export/export.js';
 import type { Context } from '../context.js';
 import { contentPath, examples, revisionOption } from '../options.js';
-import { withProgress } from '../progress.js';
 
 interface ExportFlags {
   format?: ExportFormat;
@@ -32,21 +31,33 @@ export function exportCommand(program: Command, context: Context): void {
         'cns -C prod export /conf --format vault --out conf-package',
       ),
     )
-    .action(async (path: string, { format, out, revision }: ExportFlags) => {
-      const { exportContent } = await import('../../transfer/export/export.js');
-      const { output, io } = context;
-      await context.readAt(revision, async (root) => {
-        if (out === undefined) {
-          // No bar here: it would mix with the lines, or with what a pipe's reader prints.
-          return output.stream((stream) => exportContent(root, { format, path, out: stream }));
-        }
-        const result = await withProgress(io.stderr, 'Exporting', (onProgress) =>
-          exportContent(root, { format, path, out, onProgress }),
-        );
-        await output.result(
-          { revision: root.revision, ...result },
-          `Exported to ${out} (nodes: ${result.nodes}, binaries: ${result.binaries})`,
-        );
+    .action(async (path: string, { out, revision, ...flags }: ExportFlags) => {
+      const { exportOperation } = await import('../../api/operations/reading/export.js');
+      const { formatOf, packageNameOf, saveExport } = await import('../../transfer/export/save.js');
+      const { output } = context;
+      const { format = formatOf(out) } = flags;
+      const input = {
+        path,
+        revision,
+        format,
+        name: packageNameOf(out),
+        binaries: out !== undefined,
+      };
+      if (out === undefined) {
+        // No bar here: it would mix with the lines, or with what a pipe's reader prints.
+        await context.perform(exportOperation, input, {
+          items: (parts) => output.stream((stream) => saveExport(format, stream, parts)),
+        });
+        return;
+      }
+      let saved!: ExportResult;
+      const read = await context.perform(exportOperation, input, {
+        progress: 'Exporting',
+        items: async (parts) => void (saved = await saveExport(format, out, parts)),
       });
+      await output.result(
+        { ...read, ...saved },
+        `Exported to ${out} (nodes: ${saved.nodes}, binaries: ${saved.binaries})`,
+      );
     });
 }

@@ -34,12 +34,10 @@ export function indexCommand(program: Command, context: Context): void {
     .command('list')
     .description("list the instance's indexes, and those of its mounts")
     .action(async () => {
-      const { listIndexes } = await import('../../core/engine/indexes.js');
-      await context.read((store) =>
-        output.results(listIndexes(store), (index) =>
-          [index.property, index.unique ? 'unique' : 'plain', index.mount, entriesText(index)].join(
-            '  ',
-          ),
+      const { indexList } = await import('../../api/operations/reading/lists.js');
+      await output.results(await context.perform(indexList, {}), (index) =>
+        [index.property, index.unique ? 'unique' : 'plain', index.mount, entriesText(index)].join(
+          '  ',
         ),
       );
     });

@@ -10,24 +10,12 @@ export function log(program: Command, context: Context): void {
     .addOption(revisionOption())
     .addHelpText('after', examples('cns -C prod log -n 10', 'cns -C prod log --json'))
     .action(async (flags: { limit?: number; revision?: string }) => {
-      const { historyFrom } = await import('../../api/revisions.js');
-      await context.read((store) =>
-        context.output.results(
-          historyFrom(store, flags.revision, flags.limit),
-          ({ revision, info: { date, userId, message } }) =>
-            [revision, new Date(date).toISOString(), userId && `(${userId})`, message]
-              .filter(Boolean)
-              .join('  '),
-          ({ revision, info: { date, userId, sessionId, message, info, moves } }) => ({
-            revision,
-            date: new Date(date).toISOString(),
-            userId,
-            sessionId,
-            message,
-            info,
-            moves,
-          }),
-        ),
-      );
+      const { log } = await import('../../api/operations/reading/history.js');
+      await context.perform(log, flags, {
+        items: (entries) =>
+          context.output.results(entries, ({ revision, date, userId, message }) =>
+            [revision, date, userId && `(${userId})`, message].filter(Boolean).join('  '),
+          ),
+      });
     });
 }

@@ -49,9 +49,11 @@ export function mount(program: Command, context: Context): void {
     .command('list')
     .description('list the configured mounts')
     .action(async () => {
-      const { listMounts } = await import('../../instance/mounts/mount-edits.js');
-      await output.results(await listMounts(context.directory), ({ name, paths, status, source }) =>
-        [name.padEnd(14), paths.join(',').padEnd(22), status.padEnd(10), source].join('  '),
+      const { mountList } = await import('../../api/operations/reading/lists.js');
+      await output.results(
+        await context.perform(mountList, {}),
+        ({ name, paths, status, source }) =>
+          [name.padEnd(14), paths.join(',').padEnd(22), status.padEnd(10), source].join('  '),
       );
     });
 
@@ -84,25 +86,19 @@ export function mount(program: Command, context: Context): void {
 }
 
 async function check(context: Context): Promise<void> {
-  const { MountCheckError, problemText } = await import('../../composite/checks/problems.js');
-  const { checkConfiguredMounts } = await import('../../instance/mounts/mount-edits.js');
-  const { directory, output } = context;
-  const modules = await context.loadModules();
-  try {
-    await checkConfiguredMounts(directory, { modules }, (warnings) => context.warn(warnings));
-  } catch (error) {
-    if (!(error instanceof MountCheckError)) throw error;
-    const { problems } = error;
-    // A reader that leaves early, as `head` does, must not turn a failure into success.
-    await output
-      .result({ ok: false, problems }, problems.map(problemText))
-      .catch(() => (output.readerLeft = false));
-    throw new StoreError(
-      error.code,
-      `Problems found: ${problems.length}. Swap or remove the mount, or correct the content.`,
-    );
-  }
-  await output.result({ ok: true, problems: [] }, 'The mounts pass their checks');
+  const { problemText } = await import('../../composite/checks/problems.js');
+  const { mountCheck } = await import('../../api/operations/reading/checks.js');
+  const { output } = context;
+  const { problems, code } = await context.perform(mountCheck, {});
+  if (!code) return output.result({ ok: true, problems }, 'The mounts pass their checks');
+  // A reader that leaves early, as `head` does, must not turn a failure into success.
+  await output
+    .result({ ok: false, problems }, problems.map(problemText))
+    .catch(() => (output.readerLeft = false));
+  throw new StoreError(
+    code,
+    `Problems found: ${problems.length}. Swap or remove the mount, or correct the content.`,
+  );
 }
 
 async function swap(context: Context, name: string, source: string): Promise<void> {
@@ -121,14 +117,10 @@ async function swap(context: Context, name: string, source: string): Promise<voi
 }
 
 async function previewSwap(context: Context, name: string, source: string): Promise<void> {
-  const { changeJson } = await import('../../api/change-json.js');
-  const { changeText } = await import('../change-text.js');
-  const instance = await context.open(true);
-  try {
-    const { changes, warnings } = await instance.swapMount(name, source, { dryRun: true });
-    context.warn(warnings);
-    await context.output.results(changes, changeText, changeJson);
-  } finally {
-    await instance.close();
-  }
+  const { previewSwap } = await import('../../api/operations/mounts.js');
+  const { changeJsonOf, changeText } = await import('../change-text.js');
+  const input = { name, source: await fromInstance(context.directory, source) };
+  await context.perform(previewSwap, input, {
+    items: (changes) => context.output.results(changes, changeText, changeJsonOf),
+  });
 }

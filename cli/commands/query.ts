@@ -1,12 +1,12 @@
 /** `query`. It prints rows as it finds them. */
 import type { Command } from 'commander';
-import type { QueryRow } from '../../query/result.js';
+import type { PlainRow } from '../../api/operations/reading/query.js';
 import { MAX_VALUE_BYTES } from '../../core/base/limits.js';
 import type { Context } from '../context.js';
-import { type Assignment, assignment, count, each, examples, revisionOption } from '../options.js';
+import { assignment, count, each, examples, revisionOption } from '../options.js';
 
 interface Flags {
-  bind?: Assignment[];
+  bind?: [string, string][];
   limit?: number;
   offset?: number;
   maxReads?: number;
@@ -31,30 +31,21 @@ export function query(program: Command, context: Context): void {
         `cns -C prod query "EXPLAIN SELECT * FROM [nt:base] WHERE sku = 'A1'"`,
       ),
     )
-    .action(async (argument: string, { bind = [], revision, ...options }: Flags) => {
-      const { QueryEngine } = await import('../../query/query-engine.js');
-      const { valueText } = await import('../property-text.js');
-      const { toJsonProperties } = await import('../../transfer/formats/jsonl/line.js');
-      const { parseVaultProperty } = await import('../../transfer/formats/vault/values.js');
+    .action(async (argument: string, flags: Flags) => {
+      const { query } = await import('../../api/operations/reading/query.js');
+      const { assignmentText, propsJson } = await import('../property-text.js');
       const statement = argument === '-' ? await readStatement(context) : argument;
-      const bindings = Object.fromEntries(
-        bind.map(([name, text]) => [name, parseVaultProperty(name, text)]),
-      );
-      await context.readAt(revision, (root) => {
-        const result = new QueryEngine(() => root).executeQuery(statement, {
-          ...options,
-          bindings,
-        });
-        if (result.isExplain) return context.output.result({ plan: result.plan }, result.plan);
-        const line = ({ path, properties }: QueryRow): string => {
-          const shown = properties.filter(({ name }) => name !== 'jcr:path');
-          return [path, ...shown.map((one) => `${one.name}=${valueText(one)}`)].join('  ');
-        };
-        return context.output.results(result, line, ({ path, properties }) => ({
-          path,
-          props: toJsonProperties(properties),
-        }));
+      const line = ({ path, props }: PlainRow): string =>
+        [path, ...props.filter(({ name }) => name !== 'jcr:path').map(assignmentText)].join('  ');
+      const input = { statement, ...flags };
+      const { plan } = await context.perform(query, input, {
+        items: (rows) =>
+          context.output.results(rows, line, ({ path, props }) => ({
+            path,
+            props: propsJson(props),
+          })),
       });
+      if (plan) await context.output.result({ plan }, plan);
     });
 }
 

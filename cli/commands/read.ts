@@ -1,8 +1,10 @@
 /** `get` and `cat`. */
 import type { Command } from 'commander';
-import type { NodeState } from '../../core/contracts/node-state.js';
+import type { Source } from '../../api/operations/operation.js';
 import type { Context } from '../context.js';
 import { contentPath, examples, revisionOption } from '../options.js';
+
+const LINE_BYTES = 64 * 1024;
 
 interface Flags {
   revision?: string;
@@ -20,20 +22,10 @@ export function get(program: Command, context: Context): void {
       examples('cns -C prod get /content/home', 'cns -C prod get /content/home jcr:title --json'),
     )
     .action(async (path: string, names: string[], { revision }: Flags) => {
-      const { requireNode, requireProperty } = await import('../../api/browse.js');
-      const { toJsonProperties } = await import('../../transfer/formats/jsonl/line.js');
-      const { valueText } = await import('../property-text.js');
-      await context.readAt(revision, (root, store) => {
-        const node = requireNode<NodeState>(root, path);
-        const properties =
-          names.length > 0
-            ? names.map((name) => requireProperty(node, path, name))
-            : [...node.getProperties()];
-        return context.output.result(
-          { path, mount: store.getMount(path).name, props: toJsonProperties(properties) },
-          properties.map((one) => `${one.name}=${valueText(one)}`),
-        );
-      });
+      const { get } = await import('../../api/operations/reading/nodes.js');
+      const { assignmentText, propsJson } = await import('../property-text.js');
+      const { props, ...node } = await context.perform(get, { path, names, revision });
+      await context.output.result({ ...node, props: propsJson(props) }, props.map(assignmentText));
     });
 }
 
@@ -51,22 +43,33 @@ export function cat(program: Command, context: Context): void {
       ),
     )
     .action(async (path: string, { revision }: Flags) => {
-      const { findContent } = await import('../../api/browse.js');
-      const { toStrings } = await import('../../core/tree/property.js');
+      const { cat } = await import('../../api/operations/reading/nodes.js');
       const { output } = context;
-      await context.readAt(revision, async (root) => {
-        const property = findContent(root, path);
-        if (property.type !== 'Binary') {
-          const values = toStrings(property);
-          if (output.json) return output.results(values, String, (text) => ({ text }));
-          return output.bytes(values.map((text) => Buffer.from(`${text}\n`)));
-        }
-        for (const blob of property.getValues('Binary')) {
-          if (output.json) await output.results(blob.stream(), String, toBase64);
-          else await output.bytes(blob.stream());
-        }
+      const input = { path, revision };
+      await context.perform(cat, input, {
+        items: (values) =>
+          output.json
+            ? output.results(values, String, (text) => ({ text }))
+            : output.bytes(lines(values)),
+        bytes: (chunks) =>
+          output.json ? output.results(evenly(chunks), String, toBase64) : output.bytes(chunks),
       });
     });
+}
+
+async function* lines(values: Source<string>): AsyncIterable<Buffer> {
+  for await (const text of values) yield Buffer.from(`${text}\n`);
+}
+
+/** So that the lines do not depend on how a data store or a network cuts the bytes. */
+async function* evenly(chunks: Source<Uint8Array>): AsyncIterable<Buffer> {
+  let rest = Buffer.alloc(0);
+  for await (const chunk of chunks) {
+    rest = Buffer.concat([rest, chunk]);
+    for (; rest.length >= LINE_BYTES; rest = rest.subarray(LINE_BYTES))
+      yield rest.subarray(0, LINE_BYTES);
+  }
+  if (rest.length > 0) yield rest;
 }
 
 function toBase64(chunk: Uint8Array): { base64: string } {

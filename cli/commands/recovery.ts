@@ -5,7 +5,6 @@ import type { CheckProblem } from '../../maintenance/check/check.js';
 import type { Context } from '../context.js';
 import { absolute } from '../file-paths.js';
 import { examples } from '../options.js';
-import { withProgress } from '../progress.js';
 
 export function check(program: Command, context: Context): void {
   program
@@ -14,11 +13,8 @@ export function check(program: Command, context: Context): void {
     .option('--blobs', 'hash every binary too (default: only see that each is there)')
     .addHelpText('after', examples('cns -C prod check', 'cns -C prod check --blobs --json'))
     .action(async ({ blobs }: { blobs?: boolean }) => {
-      const { checkInstance } = await import('../../maintenance/check/check.js');
-      const modules = await context.loadModules();
-      const result = await withProgress(context.io.stderr, 'Checking', () =>
-        checkInstance(context.directory, { blobs, modules }),
-      );
+      const { check } = await import('../../api/operations/reading/checks.js');
+      const result = await context.perform(check, { blobs }, { progress: 'Checking' });
       const { ok, commits, records, binaries, problems } = result;
       const sound = `No damage. Commits: ${commits}, records: ${records}, binaries: ${binaries}`;
       const printed = context.output.result(result, ok ? sound : problems.map(problemText));

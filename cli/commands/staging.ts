@@ -18,8 +18,8 @@ export function status(program: Command, context: Context): void {
     .description('show what a clone and its source have each changed')
     .addHelpText('after', examples('cns -C staging status', 'cns -C staging status --json'))
     .action(async () => {
-      const { cloneStatus } = await import('../../staging/sync/status.js');
-      const result = await cloneStatus(context.directory, { modules: await context.loadModules() });
+      const { status } = await import('../../api/operations/reading/checks.js');
+      const result = await context.perform(status, {});
       const { source, fork, refreshed, ours, theirs, conflicts } = result;
       await context.output.result(result, [
         `Clone of ${source}${theirs ? '' : ', detached'}`,

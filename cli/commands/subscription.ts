@@ -17,16 +17,10 @@ export function subscription(program: Command, context: Context): void {
     .command('list')
     .description('list each cursor, and how many commits it is behind')
     .action(async () => {
-      const { listSubscriptions } =
-        await import('../../observation/subscriptions/subscriptions.js');
-      await context.read((store) =>
-        output.results(
-          listSubscriptions(store).map((found) => ({
-            ...found,
-            updated: new Date(found.updated).toISOString(),
-          })),
-          ({ name, revision, lag, updated }) => `${name}  ${revision}  ${updated}  ${lag} behind`,
-        ),
+      const { subscriptionList } = await import('../../api/operations/reading/lists.js');
+      await output.results(
+        await context.perform(subscriptionList, {}),
+        ({ name, revision, lag, updated }) => `${name}  ${revision}  ${updated}  ${lag} behind`,
       );
     });
 

@@ -63,7 +63,7 @@ const STATUS: Record<ErrorCode, number> = {
   WRITE_FAILED: 507,
 };
 
-function toStoreError(cause: unknown, diagnostics: Diagnostics): StoreError {
+export function toStoreError(cause: unknown, diagnostics: Diagnostics): StoreError {
   if (cause instanceof StoreError && Object.hasOwn(STATUS, cause.code)) return cause;
   // A code that is not ours is a hook's.
   if (cause instanceof StoreError || isRefusal(cause)) {

@@ -5,7 +5,9 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { ContainerModule } from 'inversify';
-import { watchInstance } from '../../api/watch.js';
+import { LOCAL_USER, type Source } from '../../api/operations/operation.js';
+import { NO_CHANNEL, perform } from '../../api/operations/perform.js';
+import { watch, type WatchItem } from '../../api/operations/reading/watch.js';
 import * as cns from '../../index.js';
 import { readPins } from '../../instance/pins/pins.js';
 import { PostgresStorage } from '../../storage/postgres/postgres-storage.js';
@@ -354,13 +356,16 @@ describe('operations on a cluster', function () {
     const write = async () => {
       for (let i = 0; i < 20; i++) made.push((await set(a, 'x', i)).revision);
     };
-    const options = { path: '/', follow: true, signal: stop.signal };
-    for await (const run of watchInstance(at('a'), {
-      ...options,
-      onStart: () => void (writing = write()),
-    })) {
-      for await (const { revision } of run) if (seen.push(revision) === 20) stop.abort();
+    async function items(run: Source<WatchItem>) {
+      for await (const { revision, change } of run) {
+        if (writing === undefined) writing = write();
+        else if (!change && seen.push(revision) === 20) stop.abort();
+      }
     }
+    const channel = { ...NO_CHANNEL, items, signal: stop.signal };
+    const door = { dir: at('a'), caller: LOCAL_USER, channel };
+    const ended = await perform(watch, { path: '/', follow: true }, door).catch((error) => error);
+    expect(ended).to.equal(stop.signal.reason);
     await writing;
     expect(seen).to.deep.equal(made);
   });

@@ -4,12 +4,16 @@ import { quote, StoreError } from '../../core/base/errors.js';
 import { checkOptions, is } from '../../core/base/options.js';
 import type { NodeState } from '../../core/contracts/node-state.js';
 import { nodeAt, normalizePath } from '../../core/paths/path.js';
-import type { ExportJob, ExportResult, ExportWriter } from './export-job.js';
-import { asIoError } from '../../files/file-errors.js';
+import type {
+  ExportFormat,
+  ExportJob,
+  ExportParts,
+  ExportResult,
+  ExportWriter,
+} from './export-job.js';
+import { formatOf, packageNameOf, saveExport } from './save.js';
 
-export type { ExportResult };
-
-export type ExportFormat = 'vault' | 'json' | 'jsonl';
+export type { ExportFormat, ExportResult };
 
 export interface ExportOptions extends Pick<ExportJob, 'onProgress'> {
   /** By default `'vault'` if `out` ends in `.zip`, `'json'` for `.json`, and otherwise `'jsonl'`. */
@@ -52,22 +56,20 @@ export async function exportContent(
       `${quote(String(format))} is not an export format. Use vault, json or jsonl.`,
     );
   }
-  const path = normalizePath(options.path ?? '/');
+  const job = { path: options.path ?? '/', name: packageNameOf(out), onProgress };
+  return saveExport(format, out, await exportParts(root, format, job));
+}
+
+/** Finds the subtree at once, and reads it as the parts are taken. */
+export async function exportParts(
+  root: NodeState,
+  format: ExportFormat,
+  job: Omit<ExportJob, 'root' | 'top'>,
+): Promise<ExportParts> {
+  const path = normalizePath(job.path);
   const top = nodeAt(root, path);
   if (!top.exists()) {
     throw new StoreError('NOT_FOUND', `There is no node at ${path}. Check the path.`, { path });
   }
-  const write = await WRITERS[format]();
-  try {
-    return await write({ root, top, path, out, onProgress });
-  } catch (error) {
-    if (typeof out !== 'string') throw error;
-    const remedy = 'Check the name, the permissions and the free space.';
-    throw asIoError(error, `export to ${out}`, remedy);
-  }
-}
-
-function formatOf(out: string | Writable): ExportFormat {
-  if (typeof out !== 'string') return 'jsonl';
-  return /\.zip$/i.test(out) ? 'vault' : /\.json$/i.test(out) ? 'json' : 'jsonl';
+  return (await WRITERS[format]())({ ...job, root, top, path });
 }

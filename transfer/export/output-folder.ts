@@ -5,13 +5,13 @@ import * as fs from 'node:fs/promises';
 import { dirname, join, resolve } from 'node:path';
 import { syncDirectory, syncFile } from '../../files/durable-files.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
-import type { Blob } from '../../core/contracts/property-state.js';
 import { buildFolder } from '../../files/whole-files.js';
+import type { Bytes } from './export-job.js';
 
 export interface OutputFile {
   /** Relative, with `/` between names that are safe on disk. */
   readonly path: string;
-  readonly content: string | Blob;
+  readonly content: string | Bytes;
 }
 
 /** Holds a digest of all the other files, which tells an untouched export from any other folder. */

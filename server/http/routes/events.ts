@@ -26,6 +26,21 @@ const streams = new WeakMap<ServerLimits, number>();
 
 export const openStreams = (limits: ServerLimits): number => streams.get(limits) ?? 0;
 
+/** Counts an endless answer, so that connections remain for other requests. */
+export async function asStream<T>(limits: ServerLimits, send: () => Promise<T>): Promise<T> {
+  const most = Math.ceil(limits.connections * 0.75);
+  if (openStreams(limits) >= most) {
+    const message = `The server has its ${most} event streams. Close one, or try again later.`;
+    throw new HttpError(429, 'LIMIT_EXCEEDED', message);
+  }
+  streams.set(limits, openStreams(limits) + 1);
+  try {
+    return await send();
+  } finally {
+    streams.set(limits, openStreams(limits) - 1);
+  }
+}
+
 export const eventRoutes = [
   route({
     method: 'GET',
@@ -73,18 +88,10 @@ export const eventRoutes = [
           'For a pattern, use glob or excludeGlob.',
         );
       }
-      const most = Math.ceil(limits.connections * 0.75);
-      if (openStreams(limits) >= most) {
-        const message = `The server has its ${most} event streams. Close one, or try again later.`;
-        throw new HttpError(429, 'LIMIT_EXCEEDED', message);
-      }
       const limit = Math.min(query.limit ?? 1000, limits.resultItems);
-      streams.set(limits, openStreams(limits) + 1);
-      try {
-        await sendEvents(c.env.outgoing, { changeSets, since, limit, closing, diagnostics });
-      } finally {
-        streams.set(limits, openStreams(limits) - 1);
-      }
+      await asStream(limits, () =>
+        sendEvents(c.env.outgoing, { changeSets, since, limit, closing, diagnostics }),
+      );
       return SENT;
     },
   }),

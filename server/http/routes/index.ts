@@ -9,6 +9,7 @@ import { historyRoutes } from './history.js';
 import { metricRoutes } from './metrics.js';
 import { mountRoutes } from './mounts.js';
 import { nodeRoutes } from './nodes.js';
+import { operationRoutes } from './operations.js';
 import { queryRoutes } from './query.js';
 import { sessionRoutes } from './session.js';
 import { stagingRoutes } from './staging.js';
@@ -25,5 +26,6 @@ export const ROUTES: readonly Route[] = [
   ...metricRoutes,
   ...mountRoutes,
   ...stagingRoutes,
+  ...operationRoutes,
   ...consoleRoutes,
 ];

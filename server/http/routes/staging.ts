@@ -5,7 +5,7 @@ import type { RootState } from '../../../core/contracts/node-store.js';
 import { Mutex } from '../../../core/base/mutex.js';
 import { createScope, Root } from '../../../core/journal/root.js';
 import { paced } from '../../../core/base/steps.js';
-import { joinPath } from '../../../core/paths/path.js';
+import { isReadable } from '../../../api/operations/reading/checks.js';
 import { cloneStatus, type SideStatus } from '../../../staging/sync/status.js';
 import { baseOf } from '../../../staging/sync/base.js';
 import type { Item } from '../../../staging/sync/delta.js';
@@ -36,11 +36,7 @@ class Lists {
       caller: { access },
       limits,
     } = this.call;
-    const shown = items.filter(
-      ({ path, name }) =>
-        access.root.readAll ||
-        (access.canRead(path) && (name === undefined || access.canRead(joinPath(path, name)))),
-    );
+    const shown = access.root.readAll ? items : items.filter((item) => isReadable(item, access));
     this.truncated ||= shown.length > limits.resultItems;
     return shown.slice(0, limits.resultItems);
   }

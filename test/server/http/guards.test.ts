@@ -42,6 +42,12 @@ const CASES: Record<string, Case> = {
     body: { statement: 'SELECT * FROM [nt:base]' },
     ruled: 'less',
   },
+  'POST /api/operations/{name}': {
+    role: 'read',
+    target: '/api/operations/cat',
+    body: { path: '/open/pin' },
+    ruled: 404,
+  },
   'POST /api/commit': { role: 'write', body: '+"/secret/new":{}', ruled: 403 },
   'PUT /api/binaries/{path}': { role: 'write', target: binary, body: 'bytes', ruled: 403 },
   'POST /api/uploads/{path}': {

@@ -1,40 +1,16 @@
 /** Writes a subtree as `oak-run export` does, and with `:childOrder`, so that nothing is lost. */
-import { stat } from 'node:fs/promises';
-import { extname, join } from 'node:path';
-import { FileDataStore } from '../../../blobs/file-data-store.js';
 import { quote } from '../../../core/base/errors.js';
-import type { DataStore } from '../../../core/contracts/data-store.js';
 import { CHILD_ORDER, orderedChildNames } from '../../../core/tree/child-order.js';
 import type { ChildNodeEntry, NodeState } from '../../../core/contracts/node-state.js';
 import { joinPath } from '../../../core/paths/path.js';
 import type { PropertyState } from '../../../core/contracts/property-state.js';
-import { notExportable, type ExportJob, type ExportResult } from '../../export/export-job.js';
-import { withOutputFile, withOutputStream, type Write } from '../../export/output.js';
-import { blobFolderOf } from '../jsonl/line.js';
-import { OAK_BLOBS, OAK_FILE } from './oak-blobs.js';
+import { notExportable, type ExportJob, type ExportPart } from '../../export/export-job.js';
 import { MAX_TOKEN_LENGTH } from './tokenizer.js';
 import { valueJson } from './type-codes.js';
-import { processDiagnostics } from '../../../core/contracts/diagnostics.js';
 
 const CHUNK_CHARACTERS = 64 * 1024;
 
-/** A folder, or a new name without an extension, gets Oak's layout. A file gets `<file>.blobs/`. */
-export async function writeOakJson(job: ExportJob): Promise<ExportResult> {
-  const { out } = job;
-  if (typeof out !== 'string') return withOutputStream(out, (write) => writeTree(job, write));
-  const existing = await stat(out).catch(processDiagnostics.ignore(`look at ${out}`));
-  const isFolder = existing?.isDirectory() ?? (extname(out) === '' || out.endsWith('/'));
-  const blobs = new FileDataStore(isFolder ? join(out, OAK_BLOBS) : blobFolderOf(out));
-  try {
-    return await withOutputFile(isFolder ? join(out, OAK_FILE) : out, (write, isFile) =>
-      writeTree(job, write, isFile ? blobs : undefined),
-    );
-  } finally {
-    await blobs.close();
-  }
-}
-
-async function writeTree(job: ExportJob, write: Write, blobs?: DataStore): Promise<ExportResult> {
+export function* writeOakJson(job: ExportJob): Iterable<ExportPart> {
   const open: { path: string; children: Iterator<ChildNodeEntry>; empty: boolean }[] = [];
   let [nodes, binaries, chunk] = [0, 0, ''];
 
@@ -44,8 +20,8 @@ async function writeTree(job: ExportJob, write: Write, blobs?: DataStore): Promi
     object.empty = false;
   }
 
-  async function flush(): Promise<void> {
-    await write(chunk);
+  function* flush(): Iterable<ExportPart> {
+    yield { text: chunk };
     chunk = '';
     job.onProgress?.({ done: nodes });
   }
@@ -61,11 +37,9 @@ async function writeTree(job: ExportJob, write: Write, blobs?: DataStore): Promi
       chunk += propertyJson(property, node, path);
       for (const blob of property.type === 'Binary' ? property.getValues('Binary') : []) {
         binaries++;
-        if (blobs && (await blobs.stat(blob.id))?.length !== blob.length) {
-          await blobs.put(blob.stream());
-        }
+        yield { blob };
       }
-      if (chunk.length >= CHUNK_CHARACTERS) await flush();
+      if (chunk.length >= CHUNK_CHARACTERS) yield* flush();
     }
     for (next = undefined; !next && open.length > 0;) {
       const parent = open.at(-1)!;
@@ -79,11 +53,11 @@ async function writeTree(job: ExportJob, write: Write, blobs?: DataStore): Promi
         next = { path: joinPath(parent.path, child.value.name), node: child.value.state };
       }
     }
-    if (chunk.length >= CHUNK_CHARACTERS) await flush();
+    if (chunk.length >= CHUNK_CHARACTERS) yield* flush();
   }
-  await write(`${chunk}\n`);
+  yield { text: `${chunk}\n` };
   job.onProgress?.({ done: nodes, total: nodes });
-  return { nodes, binaries };
+  yield { result: { nodes, binaries } };
 }
 
 function propertyJson(property: PropertyState, node: NodeState, path: string): string {

@@ -1,34 +1,13 @@
 /** Writes a subtree as jsonl: a line a node, parents first, siblings in their order. */
-import { FileDataStore } from '../../../blobs/file-data-store.js';
-import type { DataStore } from '../../../core/contracts/data-store.js';
 import { childrenOf } from '../../../core/tree/child-order.js';
 import type { NodeState } from '../../../core/contracts/node-state.js';
 import { joinPath } from '../../../core/paths/path.js';
-import type { ExportJob, ExportResult } from '../../export/export-job.js';
-import { withOutputFile, withOutputStream, type Write } from '../../export/output.js';
-import { blobFolderOf, toJsonProperties } from './line.js';
+import type { ExportJob, ExportPart } from '../../export/export-job.js';
+import { toJsonProperties } from './line.js';
 
 const CHUNK_CHARACTERS = 64 * 1024;
 
-export async function writeJsonl(job: ExportJob): Promise<ExportResult> {
-  const { out } = job;
-  if (typeof out !== 'string') return withOutputStream(out, (write) => writeLines(job, write));
-  const blobs = new FileDataStore(blobFolderOf(out));
-  try {
-    return await withOutputFile(out, (write, isFile) =>
-      writeLines(job, write, isFile ? blobs : undefined),
-    );
-  } finally {
-    await blobs.close();
-  }
-}
-
-/** `blobs` receives the bytes of the binaries, each before the line that names it. */
-async function writeLines(
-  { top, path: topPath, onProgress }: ExportJob,
-  write: Write,
-  blobs?: DataStore,
-): Promise<ExportResult> {
+export function* writeJsonl({ top, path: topPath, onProgress }: ExportJob): Iterable<ExportPart> {
   let nodes = 0;
   let binaries = 0;
   let chunk = '';
@@ -37,22 +16,20 @@ async function writeLines(
       if (property.type !== 'Binary') continue;
       for (const blob of property.getValues('Binary')) {
         binaries++;
-        if (blobs && (await blobs.stat(blob.id))?.length !== blob.length) {
-          await blobs.put(blob.stream());
-        }
+        yield { blob };
       }
     }
     chunk += `${JSON.stringify({ path, props: toJsonProperties(node.getProperties()) })}\n`;
     nodes++;
     if (chunk.length >= CHUNK_CHARACTERS) {
-      await write(chunk);
+      yield { text: chunk };
       chunk = '';
       onProgress?.({ done: nodes });
     }
   }
-  if (chunk !== '') await write(chunk);
+  if (chunk !== '') yield { text: chunk };
   onProgress?.({ done: nodes, total: nodes });
-  return { nodes, binaries };
+  yield { result: { nodes, binaries } };
 }
 
 function* walk(top: NodeState, topPath: string): Iterable<[path: string, node: NodeState]> {

@@ -5,7 +5,8 @@ import {
   type PropertyState,
   type PropertyType,
 } from '../../../core/contracts/property-state.js';
-import { createProperty, toStrings } from '../../../core/tree/property.js';
+import { createProperty } from '../../../core/tree/property.js';
+import { toJsonProperty, type JsonProperty } from '../jsonl/line.js';
 
 export interface VaultValue {
   readonly type: PropertyType | 'BinaryRef';
@@ -50,9 +51,15 @@ export function toProperty(name: string, { type, isArray, values }: VaultValue):
 
 /** One line that `parseVaultProperty` reads back. A binary shows as `{BinaryRef}` and its id. */
 export function formatVaultValue(property: PropertyState): string {
-  const { name, type, isArray } = property;
+  return formatVaultStrings(property.name, toJsonProperty(property));
+}
+
+export function formatVaultStrings(
+  name: string,
+  { type, multiple: isArray, values }: JsonProperty,
+): string {
   const prefix = type === defaultType(name) ? '' : `{${type === 'Binary' ? 'BinaryRef' : type}}`;
-  const items = toStrings(property).map(escapeItem);
+  const items = values.map(escapeItem);
   if (!isArray) return prefix + items[0].replace(/^[[{]/, '\\$&');
   if (items.length === 1 && items[0] === '') return `${prefix}[\\0]`;
   return `${prefix}[${items.map((item) => item.replaceAll(',', '\\,')).join(',')}]`;
