@@ -9,6 +9,8 @@ import { holdsStore } from '../journal/format-version.js';
 import { CHECKPOINT, corrupt, CURSOR, JOURNAL, META_KEY, readJson } from '../journal/keys.js';
 import { FORMAT_KEY, RECORD, sequenceKey, sequenceOf, SNAPSHOT } from '../journal/keys.js';
 import { Revision } from '../journal/revision.js';
+import { Ref } from '../tree/ref.js';
+import { evictReplaced } from './replaced-records.js';
 
 /** Changed nodes stay in memory for as long as a writer's do. Then the tree is read from records. */
 const HELD_COMMITS = 8000;
@@ -99,22 +101,20 @@ export class StorageFollower {
 
   /** The usual case: commits, records and values, of which nothing is taken back. */
   private async publishBatch(writes: readonly StorageWrite[]): Promise<void> {
-    const { appender, engine, queue } = this.parts;
+    const { appender, queue } = this.parts;
     let snapshot = -1;
     for (const { key, value } of writes) {
       const kind = kindOf(key);
       if (kind === SNAPSHOT && value) snapshot = Math.max(snapshot, sequenceOf(key));
       if (kind !== JOURNAL || sequenceOf(key) <= appender.lastAppended.sequence) continue;
-      this.heldBytes += value!.length;
-      this.publish(engine.journal.after(appender.lastAppended));
+      this.publishNext(value!);
     }
     await queue.published;
     for (const write of writes) {
       const kind = kindOf(write.key);
       if (kind === CHECKPOINT || kind === CURSOR) this.showValue(...fromWrite(this.storage, write));
     }
-    const holdsMuch = snapshot - this.base >= HELD_COMMITS || this.heldBytes >= HELD_BYTES;
-    if (holdsMuch && snapshot > this.base) await this.buildOn(snapshot);
+    if (this.holdsMuch && snapshot > this.base) await this.buildOn(snapshot);
     this.isUnsure = false;
   }
 
@@ -146,7 +146,7 @@ export class StorageFollower {
   }
 
   private async publishStored(): Promise<void> {
-    const { appender, engine, queue } = this.parts;
+    const { engine, queue } = this.parts;
     const { journal } = engine;
     const buildOnNewest = async (): Promise<void> =>
       this.buildOn(await journal.snapshotBefore(engine.head.sequence));
@@ -156,13 +156,15 @@ export class StorageFollower {
     if (isOnExpired() && engine.head.sequence >= journal.meta.first) await buildOnNewest();
     for (let next = engine.head.sequence + 1; this.has(JOURNAL, next); next++) {
       if (this.isStopped) return;
-      if (this.has(SNAPSHOT, next) && (isOnExpired() || next - this.base >= HELD_COMMITS)) {
+      const hasSnapshot = this.has(SNAPSHOT, next);
+      if (hasSnapshot && isOnExpired()) {
         this.publish(journal.snapshotAt(next));
         [this.base, this.heldBytes] = [next, 0];
-      } else this.publish(journal.after(appender.lastAppended));
+      } else this.publishNext(this.storage.get(sequenceKey(JOURNAL, next))!);
       await queue.published;
+      if (hasSnapshot && this.holdsMuch) await this.buildOn(next);
     }
-    if (engine.head.sequence - this.base >= 2 * HELD_COMMITS) await buildOnNewest();
+    if (this.holdsMuch) await buildOnNewest();
   }
 
   /** Observers of roots get one change, which is no single commit's. */
@@ -187,6 +189,17 @@ export class StorageFollower {
     this.isRebuilding = false;
   }
 
+  private get holdsMuch(): boolean {
+    const { head } = this.parts.engine;
+    return head.sequence - this.base >= HELD_COMMITS || this.heldBytes >= HELD_BYTES;
+  }
+
+  private publishNext(entry: Buffer): void {
+    const { appender, engine } = this.parts;
+    this.heldBytes += entry.length;
+    this.publish(engine.journal.after(appender.lastAppended));
+  }
+
   private publish(revision: Revision): void {
     // The tail is the writer's to save.
     this.parts.appender.resume(revision, revision.sequence);
@@ -201,7 +214,16 @@ export class StorageFollower {
     const head = engine.head.withStored(stored);
     appender.resume(head, head.sequence);
     engine.restate(head);
+    const left = this.base;
     [this.base, this.heldBytes] = [snapshot, 0];
+    await this.evict(left, snapshot).catch(engine.diagnostics.ignore('evict replaced records'));
+  }
+
+  private async evict(left: number, snapshot: number): Promise<void> {
+    const { journal, records } = this.parts.engine;
+    const rootAt = (sequence: number): Ref =>
+      new Ref(journal.rootKeyAt(sequence), records, journal.readSnapshot(sequence).height);
+    await paced(evictReplaced(records, rootAt(left), rootAt(snapshot)));
   }
 
   private async loadValues(): Promise<void> {

@@ -25,6 +25,11 @@ export class RecordCache {
     this.makeRoom(0);
   }
 
+  remove(key: string): void {
+    const ref = this.refs.get(key);
+    if (ref) this.evict(ref);
+  }
+
   clear(): void {
     for (const ref of this.refs.values()) this.evict(ref);
     this.hand = undefined;

@@ -238,11 +238,13 @@ describe('an instance that follows', function () {
     store.log.onRestated(() => restated++);
     observe(store).subscribe((changeSet) => (changes += [...changeSet.changes].length));
     await set(owner, 'a', 'first');
-    for (let n = 0; n < 600; n++) await set(owner, 'a', String(n).padEnd(20_000));
+    for (let n = 0; n < 1400; n++) await set(owner, 'a', String(n).padEnd(20_000));
     await reaches(owner.getRoot().revision);
     expect(store.getRoot().hash).to.equal(owner.getRoot().hash);
-    expect(restated).to.be.above(0);
-    expect(changes).to.equal(602);
+    expect(restated).to.be.above(2);
+    expect(changes).to.equal(1402);
+    await store.log.catchUp();
+    expect(store.health.cache.bytes, 'the records of one snapshot').to.be.below(40_000);
   });
 
   it('serves HTTP and sessions', async () => {
