@@ -443,7 +443,9 @@ export class CompositeNodeStore extends EngineNodeStore {
       ...own.map(({ release }) => release),
     ];
     const table = new MountTable([...records, ...own.map(({ record }) => record)]);
-    const next = new Layout(this, table, recordLayout(table, releases, revision), releases);
+    const { checks } = parseLayout(revision.mounts);
+    const record = { ...recordLayout(table, releases, revision), checks };
+    const next = new Layout(this, table, record, releases);
     return () => {
       [this.layout, this.nearby] = [next, undefined];
       shown();

@@ -64,8 +64,14 @@ export async function allBytes(dir: string): Promise<string> {
   return parts.join('\n');
 }
 
+/** Two openings in three are members, which write through an owner until they take over. */
+let openings = 0;
+
 export class Site {
   instance: any;
+  /** The opening that has the lock, while `instance` writes through it. */
+  private owner: any;
+  private verified = 0;
   /** Production has one from its first opening on, through every recovery. */
   follower: any;
   /** What it and its source last agreed on. */
@@ -94,7 +100,11 @@ export class Site {
   }
 
   async open() {
-    this.instance = await openInstance(this.dir, { durability: 'process', ...MODULES });
+    const multiProcess = openings++ % 3 !== 2;
+    const open = () => openInstance(this.dir, { durability: 'process', multiProcess, ...MODULES });
+    const owner = (this.owner = multiProcess ? await open() : undefined);
+    const { close } = (this.instance = await open());
+    this.instance.close = () => close().finally(() => owner?.close());
     if (!this.source) {
       const options = { readOnly: true, follow: true, durability: 'process' } as const;
       this.follower ??= await openInstance(this.dir, { ...options, logger: { warn() {} } });
@@ -123,6 +133,7 @@ export class Site {
     await expectAll(this.store);
     expect(this.store.log.head.requires, this.dir).to.eql(this.isStrict ? ['rules'] : []);
     await reading(this.dir, expectAll);
+    if (++this.verified % 3 === 0) await this.owner?.close();
     await this.follower?.store.log.catchUp();
     if (this.follower) await expectAll(this.follower.store);
   }

@@ -116,6 +116,31 @@ describe('processes that share an instance', () => {
     expect((await checkInstance(at('site'))).problems).to.deep.equal([]);
   });
 
+  it('see every commit while they collect all they may, and the owner is killed', async () => {
+    await initInstance(at('site'));
+    let living = await Promise.all(range(1, 6).map(() => new Worker().obey('open')));
+    const counter = await new Worker().obey('open', 'count');
+    await Promise.all(living.map((each) => each.obey('churn')));
+    while (living.length > 2) {
+      const before = living.map((each) => each.said('collected').length);
+      await until(() => living.some((each, i) => each.said('collected').length > before[i] + 1));
+      const owner = await until(() =>
+        [counter, ...living].find((each) => each.said('owner').length > 0),
+      );
+      const victim = owner === counter ? living[0] : owner;
+      await victim.kill();
+      living = living.filter((each) => each !== victim);
+    }
+    await Promise.all([counter, ...living].map((each) => each.obey('stop')));
+    const total = counter.said('saved').length;
+    expect(counter.numbers('saved')).to.deep.equal(range(1, total));
+    for (const worker of living) {
+      await until(() => worker.numbers('saw').at(-1) === total);
+      expect([...new Set(worker.numbers('saw'))]).to.deep.equal(range(0, total));
+    }
+    expect((await checkInstance(at('site'))).problems).to.deep.equal([]);
+  });
+
   it('run a subscription in one of them, and move it when that one dies', async () => {
     await initInstance(at('site'));
     const owner = await new Worker().obey('open');

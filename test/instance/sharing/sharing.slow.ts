@@ -2,9 +2,12 @@
 import { expect } from 'chai';
 import * as fs from 'node:fs';
 import { spill } from '../../../core/engine/spill.js';
+import { ContainerModule } from 'inversify';
 import * as cns from '../../../index.js';
 import { openForCommand } from '../../../instance/instance.js';
 import { isMember } from '../../../instance/sharing/services.js';
+import { sharingOf } from '../../../instance/sharing/shared-sequencer.js';
+import { cns as command, ok, SITE } from '../../support/cli.js';
 import { collect, noise, refusal } from '../../support/files.js';
 import { mountsYaml, originsOf, useInstances } from '../../support/instances.js';
 import { largeChildren, read, write } from '../../support/trees.js';
@@ -20,7 +23,7 @@ describe('multiProcess', () => {
     for (const instance of opened.reverse()) await instance.close();
     opened = [];
   });
-  const { at, release, configure } = useInstances();
+  const { at, create, release, configure, using } = useInstances();
 
   async function open(options = {}, name = 'site') {
     opened.push(await cns.openInstance(at(name), { multiProcess: true, ...options }));
@@ -79,6 +82,97 @@ describe('multiProcess', () => {
     expect([a, b].filter(isMember)).to.have.length(1);
     expect(countOf(a.store.getRoot())).to.equal(6);
     expect(read(held.getChildNode('big'))).to.deep.equal(largeChildren(50));
+  });
+
+  it('tells two identical entries apart when neither gets its answer', async () => {
+    const [owner, a, b] = await site();
+    const realNow = Date.now;
+    const now = realNow();
+    let [edits, goOn] = [0, () => {}];
+    const bothEdited = new Promise<void>((resolve) => (goOn = resolve));
+    const edit = async (root) => {
+      root.setProperty('count', countOf(root) + 1);
+      if (++edits === 2) goOn();
+      await bothEdited;
+    };
+    owner.store.addObserver((root) => {
+      if (countOf(root) === 0) return;
+      sharingOf(owner.store)!.members!.stop();
+      void owner.close();
+    });
+    Date.now = () => now;
+    const commits = Promise.all([a.store.update(edit), b.store.update(edit)]);
+    const roots = await commits.finally(() => (Date.now = realNow));
+    expect(roots.map(countOf).sort()).to.deep.equal([1, 2]);
+    expect(edits).to.equal(3);
+  });
+
+  it('follows a writer that gets the lock between two owners, and goes on after it', async () => {
+    const [owner, ...members] = await site();
+    const { link } = sharingOf(members[0].store)!['sharing'];
+    await members[1].close();
+    // The member is too slow to take the lock.
+    link['seek'] = () => {};
+    await owner.close();
+    const intruder = await openForCommand(at('site'), {});
+    delete (link as any).seek;
+    link['seek'](5);
+    const waiting = increment(members[0]);
+    await increment(intruder);
+    await intruder.close();
+    expect(countOf(await waiting)).to.equal(2);
+    expect(isMember(members[0])).to.equal(false);
+  });
+
+  it("runs commands through the application's hooks, also while the owner changes", async () => {
+    const processCommit = (_, after) => {
+      if (after.hasChildNode('bad')) throw new Error('No bad nodes.');
+      return after;
+    };
+    const modules = [
+      new ContainerModule(
+        ({ bind }) => void bind(cns.TYPES.CommitHook).toConstantValue({ processCommit }),
+      ),
+    ];
+    configure('site', 'mounts: []\n');
+    const [owner, member] = [await open({ modules }), await open({ modules })];
+    await ok('set /good -C', at('site'));
+    const closing = owner.close();
+    expect((await command('set /bad -C', at('site'))).stderr).to.include('No bad nodes.');
+    await closing;
+    await ok('set /later -C', at('site'));
+    expect([...member.store.getRoot().getChildNodeNames()]).to.have.members(['good', 'later']);
+  });
+
+  it('imports, serves and watches its file in a member, however long the path', async () => {
+    const name = 'long'.repeat(50);
+    await release('v1', 'libs');
+    configure(name, 'mounts: []\n');
+    const [owner, member] = [await open({}, name), await open({ watchConfig: true }, name)];
+    await cns.importContent(member.store, SITE);
+    expect(owner.store.getRoot().hash).to.equal(member.store.getRoot().hash);
+    const server = await cns.serve(member, { port: 0 });
+    const headers = { authorization: `Bearer ${server.token}` };
+    const removal = fetch(`${server.url}/api/nodes/content`, { method: 'DELETE', headers });
+    expect((await removal.finally(() => server.close())).ok).to.equal(true);
+    expect(owner.store.getRoot().hasChildNode('content')).to.equal(false);
+    configure(name, mountsYaml(['code', 'v1', '/libs']));
+    await until(() => owner.store.getMounts().length === 1);
+  });
+
+  it('keeps the checks on commits after another process has swapped', async () => {
+    await release('v1', 'apps');
+    await create('v2');
+    await using('v2', (store) =>
+      store.update((root) => root.child('apps').setProperty('jcr:uuid', 'app')),
+    );
+    const checks = 'checks: { crossMountReferences: true }\n';
+    const [owner, a, b] = await site(mountsYaml(['code', 'v1', '/apps']) + checks);
+    await a.swapMount('code', at('v2'));
+    for (const { store } of [owner, b]) {
+      const refer = (root) => root.child('page').setProperty('to', 'app', 'Reference');
+      await refusal(store.update(refer), 'CROSS_MOUNT_REFERENCE');
+    }
   });
 
   it('refuses a plain writer and is refused by one, naming the option', async () => {
@@ -165,6 +259,38 @@ describe('multiProcess', () => {
       text(299),
     ]);
     expect(cns.listIndexes(owner.store)).to.have.length(1);
+  });
+
+  it('reads back what it has sent within one large commit', async () => {
+    configure('site', 'mounts: []\n');
+    const [, member] = [await open(), await open({ cacheBytes: 1 })];
+    const source = new cns.MemoryNodeStore();
+    const text = (i) => Buffer.from(noise(i, 30_000)).toString('base64');
+    const root = await source.update((root) => {
+      for (let i = 0; i < 300; i++) root.child('all').child(`n${i}`).setProperty('text', text(i));
+    });
+    const all = root.getChildNode('all');
+    const after = await member.store.update((root) => root.setChildNode('all', all));
+    expect(read(after.getChildNode('all'))).to.deep.equal(read(all));
+  });
+
+  it("reports the owner's failed write, saves nothing, and goes on", async () => {
+    const [owner, member] = await site();
+    const { storage } = owner.store.engine;
+    for (const edit of [{ small: 1 }, largeChildren(200)]) {
+      const before = member.store.getRoot().revision;
+      storage.write = () => Promise.reject(new Error('No space left'));
+      await refusal(
+        member.store.update((root) => write(root.child('c'), edit)),
+        'WRITE_FAILED',
+      );
+      delete (storage as any).write;
+      await until(() => owner.store.health.outage === undefined);
+      expect(owner.store.getRoot().revision).to.equal(before);
+      await member.store.update((root) => write(root.child('c').child('ok'), edit));
+      expect(owner.store.getRoot().hash).to.equal(member.store.getRoot().hash);
+    }
+    expect((await cns.checkInstance(at('site'))).problems).to.deep.equal([]);
   });
 
   it('shows the mounts that any process changes, in every process', async () => {
