@@ -14,6 +14,7 @@ import {
 import type { Problem, Request, Transport } from '../../client/transport.js';
 import { StoreError } from '../../core/base/errors.js';
 import { settled } from '../../core/base/mutex.js';
+import { asRefusal } from '../../core/contracts/commit-hook.js';
 import type { Channel, Operation, Progress } from './operation.js';
 
 /** About the longest string that can be made. */
@@ -47,7 +48,10 @@ export async function throughServer<Input, Result, Item>(
       const { value: frame } = await frames.next();
       if (frame === undefined) throw transport.lost(request, 'it ends early');
       if (frame instanceof Uint8Array) return frame;
-      if (frame.problem) throw transport.errorOf(frame.problem as Problem);
+      if (frame.problem) {
+        const error = transport.errorOf(frame.problem as Problem);
+        throw frame.refused ? asRefusal(new Error(error.message)) : error;
+      }
       if (frame.warning) channel.warn(frame.warning as string);
       else if (frame.progress) channel.progress?.(frame.progress as Progress);
       else if (Object.keys(frame).length > 0) return frame;

@@ -4,8 +4,16 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { expect } from 'chai';
+import { ContainerModule } from 'inversify';
 import { run } from '../../cli/run.js';
-import { openInstance, serve, type Instance, type Server } from '../../index.js';
+import {
+  openInstance,
+  serve,
+  TYPES,
+  type Instance,
+  type NodeState,
+  type Server,
+} from '../../index.js';
 import {
   buildSite,
   cnsWith,
@@ -22,6 +30,7 @@ const TOKENS = `server:
   tokens:
     - { name: boss, token: secret-of-boss, role: admin }
     - { name: reader, token: secret-of-reader, role: read }
+    - { name: blogger, token: secret-of-blogger, role: write, read: { allow: [/blog] } }
 `;
 
 function filesIn(place: string) {
@@ -67,7 +76,16 @@ describe('cns -C URL', () => {
     }
     await ok('clone served grandchild');
     fs.appendFileSync('served/mounts.yaml', TOKENS);
-    instance = await openInstance('served');
+    const hook = {
+      processCommit(_: NodeState, after: NodeState) {
+        if (after.hasChildNode('forbidden')) throw new Error('Not there.');
+        return after;
+      },
+    };
+    const rules = new ContainerModule(
+      ({ bind }) => void bind(TYPES.CommitHook).toConstantValue(hook),
+    );
+    instance = await openInstance('served', { modules: [rules] });
     server = await serve(instance, { port: 0 });
   });
   beforeEach(() => (process.env.CNS_TOKEN = 'secret-of-boss'));
@@ -223,6 +241,25 @@ describe('cns -C URL', () => {
       /^(Set \/content\/new|Copy|Move|Remove \/|Commit|Import (folder|\/)|Restore)/.test(message),
     );
     expect(commits.map(({ userId }) => userId)).to.deep.equal(Array(8).fill('boss'));
+  });
+
+  it("reports the refusal of the server's hook as that of a module", async () => {
+    const said = await refused('MODULE_ERROR', `-C ${server.url} set /forbidden a=1`);
+    expect(said).to.equal('MODULE_ERROR: Not there.\n');
+  });
+
+  it('lets a token with path rules import and export within them', async () => {
+    process.env.CNS_TOKEN = 'secret-of-blogger';
+    fs.mkdirSync('posts');
+    fs.writeFileSync('posts/first.txt', 'First');
+    await instance.store.update((root) => root.child('blog'));
+    await ok(`-C ${server.url} import posts --at /blog`);
+    await refused('ACCESS_DENIED', `-C ${server.url} import posts --at /content`);
+    await ok(`-C ${server.url} export --format vault --out mine`);
+    expect(fs.readdirSync('mine/jcr_root').filter((name) => name[0] !== '.')).to.deep.equal([
+      'blog',
+    ]);
+    expect(fs.readFileSync('mine/jcr_root/blog/first.txt', 'utf8')).to.equal('First');
   });
 
   it('refuses what would name a file on the server, or cannot run there', async () => {

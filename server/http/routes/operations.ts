@@ -9,6 +9,7 @@ import { StoreError } from '../../../core/base/errors.js';
 import { OperationAnswer } from '../operations/answer.js';
 import { OperationRequest } from '../operations/request.js';
 import { HttpError, toStoreError } from '../problem.js';
+import { noteForLog } from '../request-log.js';
 import { SENT } from '../respond.js';
 import { route, type Call } from '../route.js';
 import { asStream } from './events.js';
@@ -60,12 +61,15 @@ async function answer(call: Call<z.infer<typeof query>>, operation: Operation): 
     const error = toStoreError(thrown, instance.store.diagnostics);
     const { code, path, paths, mount } = error;
     const detail = request.renamed(error.message);
-    if (!outgoing.headersSent) {
+    // The command reports a hook's own error as it does locally, so it has to be told of one.
+    const refused = code === 'COMMIT_REFUSED' && !(thrown instanceof StoreError);
+    if (!outgoing.headersSent && !refused) {
       throw error instanceof HttpError
         ? error
         : new StoreError(code, detail, { path, paths, mount });
     }
-    last = { problem: { code, detail, path, paths, mount } };
+    noteForLog(outgoing, 'code', code);
+    last = { problem: { code, detail, path, paths, mount }, refused };
   } finally {
     frames.close();
     closing.removeEventListener('abort', stop);
