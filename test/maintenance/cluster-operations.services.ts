@@ -68,6 +68,15 @@ describe('operations on a cluster', function () {
     expect((await cns.checkInstance(at(name), { blobs: true })).problems).to.deep.equal([]);
   }
 
+  it('accepts multiProcess, and opens no socket', async () => {
+    const first = await member('a');
+    const second = await cns.openInstance(at('a'), { multiProcess: true });
+    opened.push(second);
+    await set(second, 'page', 'shared');
+    await until(() => get(first, 'page') === 'shared');
+    expect(await readdir(at('a'))).not.to.include.members(['server.json']);
+  });
+
   it("keeps one member's checkpoint through another's collection, and collects every replica", async () => {
     const [a, b] = [await member('a'), await member('b')];
     await set(a, 'x', await a.store.createBlob(Buffer.from('kept')));
