@@ -4,6 +4,7 @@ import { checkOptions, is } from '../core/base/options.js';
 import type { NodeState } from '../core/contracts/node-state.js';
 import { nodeAt } from '../core/paths/path.js';
 import { loadConfig } from '../mounts/config/config.js';
+import { refuseIfShared } from './sharing/presence.js';
 import { assemble } from './assemble.js';
 import { MountCheckError, problemText } from '../composite/checks/problems.js';
 import { checkRelease } from '../composite/checks/release.js';
@@ -39,6 +40,7 @@ export async function sealInstance(dir: string, options: SealOptions = {}): Prom
     );
   }
   if (await isSealedInstance(config)) return { warnings: [] };
+  await refuseIfShared(config.dir, 'seal');
   await refuseIfLapsed(config.dir, { modules });
   const instance = await assemble(config, { modules }, { keepsUnset: true });
   let warnings: string[];

@@ -58,6 +58,25 @@ export interface Call<Item = never> extends Channel<Item> {
   open(): Promise<Instance>;
 }
 
+/** The modules that the user asked for. Another process that does the work uses its own. */
+interface WantedModules {
+  readonly files: readonly string[];
+  load(): Promise<ModuleOptions['modules']>;
+  loadOne(file: string): Promise<ModuleOptions['modules']>;
+}
+
+/** What a door knows of a call. */
+export interface Door<Item = unknown> {
+  readonly dir: string;
+  readonly caller: Caller;
+  readonly channel: Channel<Item>;
+  /** What this process has open. Its modules are used. */
+  readonly held?: Instance;
+  readonly modules?: WantedModules;
+  /** Called when another process starts on the operation. */
+  readonly onHandOver?: () => void;
+}
+
 export interface Operation<Input = unknown, Result = unknown, Item = unknown> {
   /** The words of its command, joined by dots. */
   readonly name: string;

@@ -3,28 +3,9 @@ import { realpath } from 'node:fs/promises';
 import { StoreError } from '../../core/base/errors.js';
 import { Mutex } from '../../core/base/mutex.js';
 import { processDiagnostics } from '../../core/contracts/diagnostics.js';
-import type { Instance, ModuleOptions } from '../../instance/instance.js';
+import type { Instance } from '../../instance/instance.js';
 import { ROLES } from '../../mounts/config/server.js';
-import type { Call, Caller, Channel, Operation } from './operation.js';
-
-/** The modules that the user asked for. Another process that does the work uses its own. */
-export interface WantedModules {
-  readonly files: readonly string[];
-  load(): Promise<ModuleOptions['modules']>;
-  loadOne(file: string): Promise<ModuleOptions['modules']>;
-}
-
-/** What a door knows of a call. */
-export interface Door<Item = unknown> {
-  readonly dir: string;
-  readonly caller: Caller;
-  readonly channel: Channel<Item>;
-  /** What this process has open. Its modules are used. */
-  readonly held?: Instance;
-  readonly modules?: WantedModules;
-  /** Called when another process starts on the operation. */
-  readonly onHandOver?: () => void;
-}
+import type { Call, Caller, Channel, Door, Operation } from './operation.js';
 
 /** For a caller that wants nothing but the result. */
 export const NO_CHANNEL: Channel<never> = {

@@ -8,8 +8,7 @@ import type { Received, Wire } from '../../instance/sharing/wire.js';
 import { hasMembers } from '../../instance/sharing/presence.js';
 import { loadConfig } from '../../mounts/config/config.js';
 import { fromErrorJson, toErrorJson } from './error-json.js';
-import type { Operation } from './operation.js';
-import type { Door } from './perform.js';
+import type { Door, Operation } from './operation.js';
 import {
   inPieces,
   type Chunk,

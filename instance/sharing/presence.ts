@@ -1,6 +1,6 @@
 /** Empty folders in an instance that say who is about, so that others know whether to wait. */
 import { sleep } from '../../core/base/clock.js';
-import { hasCode } from '../../core/base/errors.js';
+import { hasCode, StoreError } from '../../core/base/errors.js';
 import { processDiagnostics } from '../../core/contracts/diagnostics.js';
 import { makeScratch, removeScratch, sweepScratch } from '../../files/scratch-directory.js';
 import { lockDirectory } from '../../storage/level/directory-lock.js';
@@ -46,6 +46,13 @@ export async function hasMembers(dir: string): Promise<boolean> {
     if (isHeld) return true;
   }
   return false;
+}
+
+/** For work that takes the instance away. The lock cannot tell: it is free between two owners. */
+export async function refuseIfShared(dir: string, action: string): Promise<void> {
+  if (!(await hasMembers(dir))) return;
+  const message = `Cannot ${action} ${dir}: an application has it open. Stop all of its processes first.`;
+  throw new StoreError('STORE_LOCKED', message);
 }
 
 async function makeMark(dir: string, prefix: string): Promise<string> {

@@ -128,7 +128,7 @@ export function refuseLiteralStar(
   throw new StoreError('INVALID_ARGUMENT', message);
 }
 
-export function noNode(path: string): StoreError {
+function noNode(path: string): StoreError {
   return new StoreError('NOT_FOUND', `There is no node at ${path}. Check the path.`, { path });
 }
 

@@ -13,6 +13,7 @@ import type { InstanceConfig } from '../../mounts/config/config.js';
 import { MODULE_OPTIONS, withApplication } from '../../instance/wiring/modules.js';
 import { readPins, removePin, type PinAccess } from '../../instance/pins/pins.js';
 import { makeScratch, removeScratch, sweepScratch } from '../../files/scratch-directory.js';
+import { refuseIfShared } from '../../instance/sharing/presence.js';
 import { isPath } from './options.js';
 import { unpinClone } from '../../instance/clone/unpin.js';
 import { futureRealPath } from '../../files/file-names.js';
@@ -46,6 +47,7 @@ export async function dropClone(clone: string, options: DropOptions = {}): Promi
     const record = await readCloneRecord(dir);
     if (record === undefined) return await dropPins(dir, options);
     const config = await loadConfig(dir);
+    await refuseIfShared(dir, 'drop');
     await checkUnneeded(config);
     await deleteWhole(config, async () => {
       if (!record.detached) await unpinClone(record.source, dir, options, record.maskKey);

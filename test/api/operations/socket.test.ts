@@ -105,6 +105,16 @@ describe('commands beside the process that holds an instance', () => {
     expect(await names('-C site ls /')).to.include.members(['round0', 'round1', 'round2']);
   });
 
+  it('neither seals nor drops what an application has open', async () => {
+    await ok('clone site shared');
+    const other = await openInstance('shared', { multiProcess: true });
+    for (const line of ['seal shared', 'drop shared']) {
+      expect(await refused('STORE_LOCKED', line)).to.include('Stop all of its processes');
+    }
+    await other.close();
+    await ok('drop shared');
+  });
+
   it('says COMMIT_UNKNOWN if the owner goes after it has started', async () => {
     await ok('init lost');
     const instance = await openInstance('lost');
