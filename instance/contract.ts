@@ -11,6 +11,11 @@ import type { ModuleOptions } from './wiring/modules.js';
 export interface InstanceOptions extends StoreOptions, ModuleOptions {
   /** Shares the instance with the other processes of this machine that set it. All may write. */
   readonly multiProcess?: boolean;
+  /**
+   * With `readOnly`: the head moves on with every durable commit of other processes, and the mounts
+   * with it. It keeps this process alive until it is closed.
+   */
+  readonly follow?: boolean;
   /** Reloads the mounts whenever the configuration file changes. */
   readonly watchConfig?: boolean;
   /** Hears why a watched change was refused. By default that is a warning. */

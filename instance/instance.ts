@@ -29,10 +29,7 @@ export async function openWith(
 }
 
 /** As the public one, but it starts no service. */
-export async function openInstance(
-  dir: string,
-  options: InstanceOptions & { readonly follow?: boolean } = {},
-): Promise<Instance> {
+export async function openInstance(dir: string, options: InstanceOptions = {}): Promise<Instance> {
   checkOptions('openInstance', options, {
     // The engine is too late to check these: by then the store may have been created.
     ...STORE_OPTIONS,

@@ -33,5 +33,6 @@ export default {
   order: 207,
   edits: 'import',
   sides: pairs({ owner: SHARED, second: SHARED }, measure),
-  rows: (of) => pairRows(of, 'A forwarded commit, against a local one', 's', ['forwarded', 'local'], 3),
+  rows: (of) =>
+    pairRows(of, 'A forwarded commit, against a local one', 's', ['forwarded', 'local'], 3),
 } satisfies Workload;

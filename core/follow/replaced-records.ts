@@ -14,7 +14,10 @@ export function* evictReplaced(records: Records, before: Ref, after: Ref): Steps
     for (const key of old.keys()) if (current.delete(key)) old.delete(key);
     if (old.size === 0) return;
     // From the top down on both sides, so that what they share meets before it is read.
-    const top = [...old.values(), ...current.values()].reduce((max, ref) => Math.max(max, ref.height), 0);
+    const top = [...old.values(), ...current.values()].reduce(
+      (max, ref) => Math.max(max, ref.height),
+      0,
+    );
     for (const side of [old, current]) {
       for (const ref of [...side.values()].filter(({ height }) => height === top)) {
         if (++reads > MAX_READS) return;

@@ -14,6 +14,7 @@ import type { Instance } from '../../index.js';
 import { JOURNAL, sequenceKey } from '../../core/journal/keys.js';
 import { sequenceIn } from '../../core/journal/revision.js';
 import { LevelStorage } from '../../storage/level/level-storage.js';
+import { LogTail } from '../../storage/level/log-tail.js';
 import { fingerprint, refusal } from '../support/files.js';
 import { mountsYaml, originsOf, useInstances } from '../support/instances.js';
 import { until } from '../support/waiting.js';
@@ -80,6 +81,24 @@ describe('an instance that follows', function () {
     ]);
     await reaches(made[2]);
     expect(heard).to.deep.equal(made);
+  });
+
+  it('shows no commit before the log that holds it is synced', async () => {
+    const before = await create('site', 'a');
+    const { store: owner } = await open('site', { durability: 'process' });
+    const { store, heard, warnings, reaches } = await follow('site');
+    const { sync } = LogTail.prototype;
+    LogTail.prototype.sync = () => Promise.reject(new Error('This failure is a test.'));
+    let revision: string;
+    try {
+      revision = await set(owner, 'a', 'unsynced');
+      await until(() => warnings.includes('REPLICA_BEHIND'));
+      expect(store.getRoot().revision).to.equal(before);
+    } finally {
+      LogTail.prototype.sync = sync;
+    }
+    await reaches(revision);
+    expect(heard).to.deep.equal([revision]);
   });
 
   it('follows checkpoints, cursors, indexes and binaries', async () => {
