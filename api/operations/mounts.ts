@@ -5,6 +5,7 @@
 import { realpath } from 'node:fs/promises';
 import { isAbsolute, relative, resolve } from 'node:path';
 import { processDiagnostics } from '../../core/contracts/diagnostics.js';
+import type { MountChange } from '../../instance/mounts/live-mounts.js';
 import * as mountEdits from '../../instance/mounts/mount-edits.js';
 import { plainChange, type PlainChange } from '../change-json.js';
 import { always, never, operation, type Call } from './operation.js';
@@ -52,6 +53,35 @@ export const swapMount = operation({
   },
 });
 
+async function showTrial(call: Call<PlainChange>, trial: MountChange): Promise<void> {
+  for (const warning of trial.warnings) call.warn(warning);
+  function* changes(): Iterable<PlainChange> {
+    for (const change of trial.changes) yield plainChange(change);
+  }
+  await call.items(changes());
+}
+
+export const previewAddition = operation({
+  name: 'mount.add.preview',
+  input: addMount.input,
+  writes: never,
+  role: 'admin',
+  async run(call: Call<PlainChange>, input) {
+    const mount = { ...input, source: await sourceOf(call, input.source) };
+    await showTrial(call, await (await call.open()).addMount(mount, { dryRun: true }));
+  },
+});
+
+export const previewRemoval = operation({
+  name: 'mount.remove.preview',
+  input: (z) => z.strictObject({ name: z.string() }),
+  writes: never,
+  role: 'admin',
+  async run(call: Call<PlainChange>, { name }) {
+    await showTrial(call, await (await call.open()).removeMount(name, { dryRun: true }));
+  },
+});
+
 /** Gives what a swap would change. */
 export const previewSwap = operation({
   name: 'mount.preview',
@@ -61,11 +91,7 @@ export const previewSwap = operation({
   async run(call: Call<PlainChange>, { name, source }) {
     const instance = await call.open();
     const trial = await instance.swapMount(name, await sourceOf(call, source), { dryRun: true });
-    for (const warning of trial.warnings) call.warn(warning);
-    function* changes(): Iterable<PlainChange> {
-      for (const change of trial.changes) yield plainChange(change);
-    }
-    await call.items(changes());
+    await showTrial(call, trial);
   },
 });
 

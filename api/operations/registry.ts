@@ -9,6 +9,7 @@ import * as migrate from './migrate.js';
 import * as mounts from './mounts.js';
 import type { Operation } from './operation.js';
 import { READING } from './reading/index.js';
+import * as requirements from './requirements.js';
 import * as staging from './staging.js';
 import * as subscriptions from './subscriptions.js';
 
@@ -20,6 +21,7 @@ export const OPERATIONS: readonly Operation[] = [
   ...Object.values(maintenance),
   ...Object.values(migrate),
   ...Object.values(mounts),
+  ...Object.values(requirements),
   ...Object.values(staging),
   ...Object.values(subscriptions),
 ];

@@ -17,6 +17,7 @@ import { mount } from './mount.js';
 import { query } from './query.js';
 import { cat, get } from './read.js';
 import { backup, check, restore } from './recovery.js';
+import { requires } from './requires.js';
 import { serve } from './serve.js';
 import { promote, refresh, status } from './staging.js';
 import { subscription } from './subscription.js';
@@ -32,6 +33,7 @@ export const commands: readonly Registration[] = [
   split,
   seal,
   mount,
+  requires,
   clone,
   clones,
   status,

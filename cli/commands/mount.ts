@@ -1,5 +1,7 @@
 /** `mount add`, `mount list`, `mount check`, `mount swap` and `mount remove`. */
 import type { Command } from 'commander';
+import type { PlainChange } from '../../api/change-json.js';
+import type { Operation } from '../../api/operations/operation.js';
 import { StoreError } from '../../core/base/errors.js';
 import type { Context } from '../context.js';
 import { fromInstance } from '../file-paths.js';
@@ -8,7 +10,10 @@ import { commaList, examples, pathList } from '../options.js';
 interface AddFlags {
   paths: string[];
   pathsSupportingFragments?: string[];
+  dryRun?: boolean;
 }
+
+const DRY_RUN = 'check the mounts and print the difference, but change nothing';
 
 export function mount(program: Command, context: Context): void {
   const { output } = context;
@@ -38,9 +43,11 @@ export function mount(program: Command, context: Context): void {
       'where it may also supply fragment nodes (comma-separated)',
       commaList,
     )
-    .action(async (name: string, source: string, flags: AddFlags) => {
-      const { addMount } = await import('../../api/operations/mounts.js');
+    .option('--dry-run', DRY_RUN)
+    .action(async (name: string, source: string, { dryRun, ...flags }: AddFlags) => {
+      const { addMount, previewAddition } = await import('../../api/operations/mounts.js');
       const input = { name, source: await fromInstance(context.directory, source), ...flags };
+      if (dryRun) return preview(context, previewAddition, input);
       const result = await context.perform(addMount, input);
       await output.result(result, `Mounted ${name} at ${flags.paths.join(', ')}`);
     });
@@ -67,7 +74,7 @@ export function mount(program: Command, context: Context): void {
     .description('give a mount another source, in one commit')
     .argument('<name>', 'the name of the mount')
     .argument('<source>', 'the directory of the instance to show instead')
-    .option('--dry-run', 'check the source and print the difference, but change nothing')
+    .option('--dry-run', DRY_RUN)
     .action((name: string, source: string, { dryRun }: { dryRun?: boolean }) =>
       (dryRun ? previewSwap : swap)(context, name, source),
     );
@@ -76,8 +83,10 @@ export function mount(program: Command, context: Context): void {
     .command('remove')
     .description('remove a mount from the configuration file; its source stays')
     .argument('<name>', 'the name of the mount')
-    .action(async (name: string) => {
-      const { removeMount } = await import('../../api/operations/mounts.js');
+    .option('--dry-run', DRY_RUN)
+    .action(async (name: string, { dryRun }: { dryRun?: boolean }) => {
+      const { removeMount, previewRemoval } = await import('../../api/operations/mounts.js');
+      if (dryRun) return preview(context, previewRemoval, { name });
       await output.result(
         await context.perform(removeMount, { name }),
         `Removed the mount ${name}`,
@@ -118,9 +127,17 @@ async function swap(context: Context, name: string, source: string): Promise<voi
 
 async function previewSwap(context: Context, name: string, source: string): Promise<void> {
   const { previewSwap } = await import('../../api/operations/mounts.js');
-  const { changeJsonOf, changeText } = await import('../change-text.js');
   const input = { name, source: await fromInstance(context.directory, source) };
-  await context.perform(previewSwap, input, {
+  await preview(context, previewSwap, input);
+}
+
+async function preview<Input>(
+  context: Context,
+  trial: Operation<Input, void, PlainChange>,
+  input: NoInfer<Input>,
+): Promise<void> {
+  const { changeJsonOf, changeText } = await import('../change-text.js');
+  await context.perform(trial, input, {
     items: (changes) => context.output.results(changes, changeText, changeJsonOf),
   });
 }
