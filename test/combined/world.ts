@@ -3,6 +3,10 @@ import { createHash } from 'node:crypto';
 import { cpSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
+import { rm } from '../../api/operations/edit.js';
+import { throughServer } from '../../api/operations/http-client.js';
+import { NO_CHANNEL } from '../../api/operations/perform.js';
+import { Transport } from '../../client/transport.js';
 import * as cns from '../../index.js';
 import { committedConfigOf } from '../../instance/mounts/pending-config.js';
 import { backUp } from '../../maintenance/backup/backup.js';
@@ -101,8 +105,18 @@ export class World {
     site.setPage(page, text);
   }
 
+  /** Through a server, as `cns -C URL` does it. */
   async remove(site: Site, { page }) {
-    await site.store.update((root) => root.child('content').child(page).remove());
+    const path = `/content/${page}`;
+    const server = await cns.serve(site.instance, { port: 0, token: 'key' });
+    try {
+      const transport = new Transport(server.url, { token: 'key' });
+      const removal = throughServer(transport, rm, { paths: [path] }, NO_CHANNEL);
+      if (site.model.pages[page] !== undefined) await removal;
+      else await rejectsCode(() => removal, 'NOT_FOUND');
+    } finally {
+      await server.close();
+    }
     site.setPage(page, undefined);
   }
 
