@@ -161,7 +161,6 @@ export async function assemble(
       swapMount: (name, source, options) => live.swap(name, source, options),
       addMount: (mount, options) => live.add(mount, options),
       removeMount: (name, options) => live.remove(name, options),
-      editMounts: (edit, name) => live.edit(edit, name),
       editMountsWith: (edit, id, content) => live.editWith(edit, id, content),
       reloadSchedules: () => live.reloadSchedules(),
       onReload: (listener) => live.onReload(listener),

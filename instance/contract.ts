@@ -50,8 +50,6 @@ export interface Instance {
   removeMount(name: string, options?: SwapOptions): Promise<MountChange>;
   /** @internal Those that it was opened with, which carry its parent and its logger too. */
   readonly modules: InstanceOptions['modules'];
-  /** @internal Any edit of the mount `name` in the file, made as a swap is. */
-  editMounts(edit: Edit, name: string): Promise<MountChange>;
   /** @internal An edit of the mounts in one commit with content, which names the intent `id`. */
   editMountsWith(edit: Edit, id: string, content: ContentChange): Promise<MountChange>;
   /** @internal Calls `listener` whenever `config` has been replaced, until the result is called. */

@@ -72,7 +72,7 @@ export class LiveMounts {
   }
 
   /** Changes the file and the tree, or neither. `name` is the mount that the edit is about. */
-  edit(edit: Edit, name: string, dryRun = false): Promise<MountChange> {
+  private edit(edit: Edit, name: string, dryRun = false): Promise<MountChange> {
     return this.change(dryRun, async () => {
       const plan = await planEdit(this.config.dir, edit);
       const apply = async (options: RemountOptions): Promise<MountChange> => {
