@@ -1,4 +1,5 @@
 /** Puts the file's `requires` into force, and lifts a requirement. The file can only add to them. */
+import type { CompositeNodeStore } from '../composite/composite-node-store.js';
 import { quote, StoreError } from '../core/base/errors.js';
 import { checkOptions, is } from '../core/base/options.js';
 import type { Engine } from '../core/engine/engine.js';
@@ -6,7 +7,6 @@ import { demandModules, lifting, requiring } from '../core/engine/requirements.j
 import { unionOf } from '../core/journal/settings.js';
 import { loadConfig, loadRequires, type InstanceConfig } from '../mounts/config/config.js';
 import { expiredReason, readCloneRecord } from './clone/clone-record.js';
-import type { Instance } from './contract.js';
 import { awaitsStore, isSealedInstance, openOwnStore, sealedReason } from './own-store.js';
 import { resolveParts, type Parts } from './wiring/container.js';
 import { MODULE_OPTIONS, modulesOf, type ModuleOptions } from './wiring/modules.js';
@@ -48,10 +48,11 @@ export interface LiftOptions extends ModuleOptions {
 
 /**
  * Lets writers go without the module `name`, in a commit of its own. That needs no module.
+ * @param instance an open instance, or the directory of one that is closed.
  * @throws INVALID_STATE while the file lists the name, and NOT_FOUND if the store does not.
  */
 export async function liftRequirement(
-  instance: string | Instance,
+  instance: string | { readonly config: InstanceConfig; readonly store: CompositeNodeStore },
   name: string,
   options: LiftOptions = {},
 ): Promise<{ readonly revision: string }> {
