@@ -46,7 +46,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['index.ts', ...folders],
+    files: ['index.ts', 'open.ts', ...folders],
     languageOptions: { parserOptions: { projectService: true } },
     rules: {
       '@typescript-eslint/await-thenable': 'error',

@@ -58,7 +58,10 @@ describe('configuration files', () => {
   for (const [text, message] of [
     ['\nmount: []', ':2: mount is not a known key. Did you mean "mounts"?'],
     [`${MOUNT}    path: /a`, ':4: mounts[0].path is not a known key. Did you mean "paths"?'],
-    ['colour: red', 'The keys here are store, blobs, requires, mounts, checks, server.'],
+    [
+      'colour: red',
+      'The keys here are store, blobs, requires, mounts, checks, maintenance, server.',
+    ],
     ['__proto__: { store: x }', ':1: __proto__ is not a known key'],
     [MOUNT, ':2: mounts[0].paths is missing'],
     [`${MOUNT}    paths: []`, ':4: mounts[0].paths is empty'],
