@@ -145,7 +145,10 @@ for (const [page, prepare] of [
 
 describe('the programs in docs/configuration.md', () => {
   inTemporaryFolder();
-  const [check, swap, modules, injected, ...others] = blocksOf('docs/configuration.md', '[jt]s');
+  const [check, swap, modules, required, injected, ...others] = blocksOf(
+    'docs/configuration.md',
+    '[jt]s',
+  );
   const imports = `import { initInstance, openInstance, TYPES } from 'composite-node-store';
     import { ContainerModule } from 'inversify';`;
   before(async () => {
@@ -158,6 +161,18 @@ describe('the programs in docs/configuration.md', () => {
 
   it('quote the class of the example that test/instance/wiring.test.ts runs', () => {
     expect(read('examples/audit-trail.ts')).to.include(injected.split('const audit')[0]);
+  });
+
+  it('provide a required module', () => {
+    const printed = runCode(`${imports}import { appendFileSync } from 'node:fs';
+      const requireApproval = (before, after) => after;
+      ${required}
+      await initInstance('guarded');
+      appendFileSync('guarded/mounts.yaml', 'requires: [approvals]\\n');
+      await openInstance('guarded').catch((error) => console.log(error.code));
+      const instance = await openInstance('guarded', { modules: [approvals] });
+      await instance.close();`);
+    expect(printed).to.equal('MODULE_REQUIRED\n');
   });
 
   it('refuse a draft in a mount', () => {

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'chai';
-import { inTemporaryFolder, ok, refused, ROOT } from '../support/cli.js';
+import { cns, inTemporaryFolder, ok, refused, ROOT } from '../support/cli.js';
 
 const SHARED = join(ROOT, '../shared');
 
@@ -28,7 +28,9 @@ async function releaseAndMount(source: string) {
   await ok('-C v1 import --include-paths /apps', source);
   await ok('-C v1 seal');
   await ok('init prod');
-  await ok('-C prod mount add libs v1 --paths /apps,/libs');
+  const { status, stderr } = await cns('-C prod mount add libs v1 --paths /apps,/libs');
+  expect(status).to.equal(0);
+  expect(stderr).to.match(/^Warning: Mount "libs" shows nothing at "\/libs".*\n$/);
 }
 
 describe('cns on the site corpus', () => {

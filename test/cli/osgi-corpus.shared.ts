@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect } from 'chai';
 import { initFromOsgi } from '../../index.js';
-import { inTemporaryFolder, ok, ROOT } from '../support/cli.js';
+import { cns, inTemporaryFolder, ROOT } from '../support/cli.js';
 
 const permissions = (name) => `/jcr:system/rep:permissionStore/oak:mount-${name}-default`;
 const LIBS = { libs: ['/libs', '/apps', permissions('libs')] };
@@ -35,7 +35,11 @@ describe('the corpus of OSGi configurations', () => {
       const found = Object.fromEntries(result.mounts.map((mount) => [mount.name, mount.paths]));
       expect(found).to.deep.equal(paths);
       expect(result.checks).to.deep.equal(checks);
-      await ok(`-C ${dir} set /content a=1`);
+      // The new releases are empty, which the first writer points out.
+      const { status, stderr } = await cns(`-C ${dir} set /content a=1`);
+      expect(status).to.equal(0);
+      expect(stderr).to.match(/^(Warning: Mount "\w+" shows nothing at .*\n)*$/);
+      expect(stderr === '').to.equal(result.mounts.length === 0);
     });
   }
 });

@@ -104,7 +104,8 @@ describe('multiProcess', () => {
     const commits = Promise.all([a.store.update(edit), b.store.update(edit)]);
     const roots = await commits.finally(() => (Date.now = realNow));
     expect(roots.map(countOf).sort()).to.deep.equal([1, 2]);
-    expect(edits).to.equal(3);
+    // The new owner may refuse the loser once more, before that has caught up with it.
+    expect(edits).to.be.within(3, 4);
   });
 
   it('follows a writer that gets the lock between two owners, and goes on after it', async () => {

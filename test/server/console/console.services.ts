@@ -295,8 +295,14 @@ describe('the console', () => {
     await open(`/wide/${name(CHILDREN / 2)}`);
     await click('Next page of /wide');
     await row(`/wide/${name(100)}`).waitFor();
-    await page.getByLabel('First child shown of /wide').fill(String(CHILDREN - 99));
-    await page.keyboard.press('Enter');
+    // In one step, since the tree may be drawn anew between selecting the old number and typing.
+    await page.getByLabel('First child shown of /wide').evaluate(
+      (input: any, first) => {
+        input.value = first;
+        input.dispatchEvent(new Event('change'));
+      },
+      String(CHILDREN - 99),
+    );
     await row(`/wide/${name(CHILDREN - 1)}`).waitFor();
     expect(await page.locator('[role=treeitem][title^="/wide/"]').count()).to.equal(101);
   });
