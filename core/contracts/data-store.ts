@@ -62,7 +62,7 @@ export interface DataStore {
   /** Absent unless remote clients can reach the storage. */
   readonly directAccess?: DirectAccess | undefined;
   /** Collection deletes nothing from a data store that lacks this or `touch`. */
-  readonly writers?: WriterRegistry;
+  readonly writers?: WriterRegistry | undefined;
   /** Resolves once the bytes are durable. Putting them again only advances `modified`. */
   put(bytes: AsyncIterable<Uint8Array>): Promise<DataRecord>;
   stat(id: string): Promise<DataRecord | undefined>;

@@ -393,6 +393,7 @@ export class World {
   private async retire(site: Site) {
     await site.verify();
     await site.instance.close();
+    await site.follower?.close();
     this.sites.splice(this.sites.indexOf(site), 1);
     if (site.isMasked) await this.expectNoSecret(site.dir);
   }
