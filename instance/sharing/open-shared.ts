@@ -4,7 +4,6 @@ import { Engine, type EngineOptions } from '../../core/engine/engine.js';
 import type { InstanceConfig } from '../../mounts/config/config.js';
 import { FollowedLevel } from '../../storage/level/followed-level.js';
 import { OwnerLink } from './owner-link.js';
-import { announceMember } from './presence.js';
 import { SharedLevel } from './shared-level.js';
 import { SharedSequencer } from './shared-sequencer.js';
 
@@ -21,8 +20,7 @@ export async function openShared(
       const message = 'multiProcess needs locks that Windows lacks. Use a PostgreSQL store there.';
       throw new StoreError('NOT_SUPPORTED', message);
     }
-    await link.open();
-    leave = await announceMember(dir);
+    leave = await link.open();
     storage = new SharedLevel(link, link.locked ?? (await FollowedLevel.open(store)), leave);
   } catch (error) {
     await Promise.allSettled([link.close(), options.blobs.close(), leave?.()]);

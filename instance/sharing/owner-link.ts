@@ -3,7 +3,7 @@ import { clock, sleep } from '../../core/base/clock.js';
 import { hasCode, StoreError } from '../../core/base/errors.js';
 import { LevelStorage } from '../../storage/level/level-storage.js';
 import { reachOwner } from './client.js';
-import { hasCommand, hasMembers } from './presence.js';
+import { announceMember, hasCommand, hasMembers, type Leave } from './presence.js';
 import { JOIN, resultOf } from './protocol.js';
 import type { Call, FromOwner, Holds, Position, Reply, Results } from './protocol.js';
 import type { Wire } from './wire.js';
@@ -99,8 +99,11 @@ export class OwnerLink {
     return this.locked !== undefined || this.connection?.isLost === false;
   }
 
-  /** @throws STORE_LOCKED, at once if the holder is a writer that does not share. */
-  async open(): Promise<void> {
+  /**
+   * This process counts as a member until the result is called.
+   * @throws STORE_LOCKED, at once if the holder is a writer that does not share.
+   */
+  async open(): Promise<Leave> {
     const { dir } = this;
     const isWorthWaiting = async (): Promise<boolean> => (await hasCommand(dir)) || hasMembers(dir);
     const deadline = clock.elapsed() + WAIT_MILLISECONDS;
@@ -108,10 +111,10 @@ export class OwnerLink {
       // The holder may come or go during the attempt.
       const wasWorthWaiting = await isWorthWaiting();
       try {
-        return await this.attempt(true);
+        return await this.join();
       } catch (error) {
         if (!hasCode(error, 'STORE_LOCKED') || clock.elapsed() > deadline) throw error;
-        if (!wasWorthWaiting && !(await isWorthWaiting())) return this.attempt(true);
+        if (!wasWorthWaiting && !(await isWorthWaiting())) return this.join();
       }
       await sleep(pause);
     }
@@ -139,6 +142,18 @@ export class OwnerLink {
     await this.attempting;
     this.connection?.close();
     await this.locked?.close();
+  }
+
+  /** The mark comes before the lock, or others would take its holder for a writer that does not share. */
+  private async join(): Promise<Leave> {
+    const leave = await announceMember(this.dir);
+    try {
+      await this.attempt(true);
+      return leave;
+    } catch (error) {
+      await leave();
+      throw error;
+    }
   }
 
   /** @throws STORE_LOCKED if there is neither an owner to join nor a lock to take. */

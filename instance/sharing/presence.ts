@@ -11,7 +11,7 @@ const MEMBER = '.member-';
 const COMMAND = '.command-';
 const RETRY_MILLISECONDS = 5;
 
-type Leave = () => Promise<void>;
+export type Leave = () => Promise<void>;
 
 /** Until the result is called, or the process ends. Never rejects. */
 export async function announceCommand(dir: string): Promise<Leave> {
